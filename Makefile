@@ -1,0 +1,46 @@
+# Every target makes the virtual environment that it needs.
+PYTHON ?= python3
+VENV := .venv
+
+# The ROS wheels must not mix with a sourced system ROS or with another environment's libraries.
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
+unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+
+SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
+	$(shell find cmake config launch msg passive_sat_tracker -type f -not -name '*.pyc')
+
+.PHONY: demo test install check-colcon check-git-install
+
+demo: install
+	$(VENV)/bin/passive-sat-tracker demo
+
+test: $(VENV)/.test-tools
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/pytest -n 2
+
+install: $(VENV)/.installed
+
+$(VENV)/bin/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# By way of a wheel, so that what runs is what a user would get.
+$(VENV)/.installed: $(SOURCES) | $(VENV)/bin/pip
+	@echo "Building and installing; this takes about two minutes."
+	rm -rf build/lib* $(VENV)/wheel
+	$(VENV)/bin/pip wheel --quiet --no-deps --wheel-dir $(VENV)/wheel .
+	$(VENV)/bin/pip install --quiet $(VENV)/wheel/*.whl
+	$(VENV)/bin/pip install --quiet --no-deps --force-reinstall $(VENV)/wheel/*.whl
+	touch $@
+
+$(VENV)/.test-tools: $(VENV)/.installed
+	$(VENV)/bin/pip install --quiet "$$(echo $(VENV)/wheel/*.whl)[test]"
+	touch $@
+
+check-colcon:
+	PYTHON=$(PYTHON) .ci/colcon $(DISTRO)
+
+check-git-install:
+	PYTHON=$(PYTHON) .ci/git-install

@@ -1,0 +1,51 @@
+"""What the commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+from tqdm import tqdm
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def add_command(
+    commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], int]
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.set_defaults(command=run)
+    return parser
+
+
+def between(
+    low: float, high: float, kind: type[float] | type[int] = float
+) -> Callable[[str], float]:
+    """An argument type for a number within limits."""
+
+    def number(text: str) -> float:
+        value = kind(text)
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"{text} is not {low:g} to {high:g}")
+        return value
+
+    return number
+
+
+@contextmanager
+def progress(what: str, total: int | None, unit: str) -> Iterator[Callable[[int], object]]:
+    """A bar on standard error for work that lasts. A log gets an update every five seconds."""
+    terminal = sys.stderr.isatty()
+    delay_s, interval_s = (1, 0.2) if terminal else (3, 5)
+    with tqdm(
+        desc=what, total=total, unit=f" {unit}", delay=delay_s, mininterval=interval_s, miniters=1
+    ) as bar:
+        yield bar.update
+
+
+def say(message: str) -> None:
+    """Prints to standard error, which leaves standard output free for a table."""
+    print(message, file=sys.stderr)

@@ -1,0 +1,91 @@
+"""The commands that need ROS: `demo`, `run` and `node`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+from importlib.util import find_spec
+from pathlib import Path
+
+from passive_sat_tracker.cli.common import Commands, add_command, between, say
+from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.formats.output import check_output
+from passive_sat_tracker.formats.setup import RATE_LIMITS, read_setup, shipped_setup
+from passive_sat_tracker.graph.plan import Part, plan
+from passive_sat_tracker.graph.supervisor import StopSignal, supervise
+from passive_sat_tracker.model import METHODS
+
+# For each executable, its module in nodes/ and its class. CMakeLists.txt lists the same names.
+NODES = {
+    "simulator": ("drivers", "SimulatorNode"),
+    "file_driver": ("drivers", "FileDriverNode"),
+    "fusion": ("fusion", "FusionNode"),
+    "publisher": ("publisher", "PublisherNode"),
+    "demo_monitor": ("demo_monitor", "DemoMonitor"),
+}
+_ROS_MODULES = ("rclpy", "diagnostic_msgs", "tf2_msgs", "passive_sat_tracker.msg")
+
+
+def add_commands(commands: Commands) -> None:
+    demo = add_command(commands, "demo", "run the paper's pass through the live graph", _demo)
+    demo.add_argument("--plot", type=Path, default="demo.png", help="default: %(default)s")
+    run = add_command(commands, "run", "start a set-up's nodes, until Ctrl-C", _run)
+    run.add_argument("config", type=Path, metavar="CONFIG", help="the set-up file")
+    part = run.add_mutually_exclusive_group()
+    part.add_argument("--station", metavar="NAME", help="start only this station's driver")
+    part.add_argument("--fusion", action="store_true", help="start only fusion and the publisher")
+    run.add_argument("--use-sim-time", action="store_true", help="follow /clock")
+    for parser in (demo, run):
+        parser.add_argument("--method", choices=METHODS, help="in place of the set-up's")
+        parser.add_argument(
+            "--rate", type=between(*RATE_LIMITS), metavar="N", help="play N times faster than life"
+        )
+    node = add_command(commands, "node", "start one node, as `ros2 run` does", _node)
+    node.add_argument("name", choices=NODES)
+    node.add_argument("ros_arguments", nargs=argparse.REMAINDER, help="--ros-args -p NAME:=VALUE")
+
+
+def _require_ros() -> None:
+    if missing := [name for name in _ROS_MODULES if find_spec(name) is None]:
+        raise InputError(
+            f"this command needs ROS 2, and {missing[0]} is not installed.\n"
+            "  Linux on x86-64: run `pip install .` (without -e) in a virtual environment.\n"
+            "  Elsewhere: install ROS 2 Jazzy or Kilted, build this package with `colcon build`, "
+            "and source install/setup.bash.\n"
+            "The commands simulate, locate and paper work without ROS."
+        )
+
+
+def _demo(options: argparse.Namespace) -> int:
+    _require_ros()
+    check_output(options.plot)
+    setup = read_setup(shipped_setup("paper.yaml"))
+    say("ENVISAT, 2019-11-26, from two simulated stations that round their angles to 0.1°")
+    return supervise(
+        plan(setup, "demo", method=options.method, rate=options.rate, plot=str(options.plot))
+    )
+
+
+def _run(options: argparse.Namespace) -> int:
+    _require_ros()
+    part: Part = "station" if options.station else "fusion" if options.fusion else "all"
+    planned = plan(
+        read_setup(options.config),
+        part,
+        station=options.station,
+        method=options.method,
+        rate=options.rate,
+        use_sim_time=options.use_sim_time,
+    )
+    say(f"Starting {', '.join(node.name for node in planned.nodes)}. Ctrl-C ends them.")
+    return supervise(planned)
+
+
+def _node(options: argparse.Namespace) -> int:
+    _require_ros()
+    stop = StopSignal()
+    from passive_sat_tracker.nodes.base import spin
+
+    module, name = NODES[options.name]
+    node_class = getattr(importlib.import_module(f"passive_sat_tracker.nodes.{module}"), name)
+    return spin(node_class, options.ros_arguments, stop)

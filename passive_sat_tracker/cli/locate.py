@@ -1,0 +1,126 @@
+"""The `locate` command."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from passive_sat_tracker.cli.common import Commands, add_command, between, progress, say
+from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.formats.observations import Reading, read_observations
+from passive_sat_tracker.formats.output import check_output
+from passive_sat_tracker.formats.setup import read_setup
+from passive_sat_tracker.formats.times import DATE_ORDERS
+from passive_sat_tracker.formats.tracks import write_tracks
+from passive_sat_tracker.locating.batch import Result, locate
+from passive_sat_tracker.locating.ledger import REASONS, USED, WARNINGS
+from passive_sat_tracker.model import METHODS, NS, SETTINGS_LIMITS, Settings
+
+_BAD_ROWS_SHOWN = 50
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "locate", "turn tables of observations into tracks", _run)
+    add = parser.add_argument
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="observation tables")
+    add("--stations", type=Path, metavar="FILE", help="a stations file or a set-up file")
+    add("-o", "--output", type=Path, default="-", help="the track table (default: standard output)")
+    add("--method", choices=METHODS, help=f"default: the set-up's, or {Settings().method}")
+    add("--causal", action="store_true", help="give what the fusion node would have published")
+    add(
+        "--max-gap",
+        type=between(*SETTINGS_LIMITS["max_gap_s"]),
+        metavar="SECONDS",
+        help="the longest gap in one station's samples to interpolate across "
+        f"(default: the set-up's slop, or {Settings().max_gap_s:g})",
+    )
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 03/04/2025")
+    add("--encoding", help="of the tables, if it is not found correctly")
+    add("--skip-unknown-stations", action="store_true", help="leave out stations that FILE lacks")
+
+
+def _run(options: argparse.Namespace) -> int:
+    if options.stations is None:
+        raise InputError("a table does not say where its stations are; add --stations FILE")
+    check_output(options.output, [*options.inputs, options.stations])
+    setup = read_setup(options.stations)
+    settings = replace(setup.settings, method=options.method or setup.settings.method)
+    if options.max_gap is not None:
+        settings = replace(settings, max_gap_s=options.max_gap)
+
+    with progress("reading", None, "lines") as advance:
+        reading = read_observations(
+            options.inputs,
+            setup.stations,
+            date_order=options.date_order,
+            encoding=options.encoding,
+            skip_unknown_stations=options.skip_unknown_stations,
+            progress=advance,
+        )
+    for row in reading.bad_rows[:_BAD_ROWS_SHOWN]:
+        say(f"warning: {row}")
+    if len(reading.bad_rows) > _BAD_ROWS_SHOWN:
+        say(f"warning: and {len(reading.bad_rows) - _BAD_ROWS_SHOWN} more bad rows")
+    with progress("locating", len(reading.observations), "observations") as advance:
+        result = locate(
+            reading.observations, setup.stations, settings, causal=options.causal, progress=advance
+        )
+    _account(reading, result)
+    states = result.states
+    if not len(states):
+        say(f"error: nothing was located, and nothing written: {_why(reading, result, settings)}")
+        return 1
+    with progress("writing", len(states), "rows") as advance:
+        write_tracks(options.output, states, advance)
+    tracks = len(np.unique(states.track))
+    sigma_m = np.median(np.sqrt(states.covariance[:, :3, :3].trace(axis1=1, axis2=2)))
+    say(
+        f"Located {len(states)} positions in {tracks} track{'s' * (tracks > 1)} by the "
+        f"{settings.method} method, with a median uncertainty of {sigma_m:,.1f} m."
+    )
+    for code, count in Counter(code for codes in states.warnings for code in codes).items():
+        say(f"  {count} marked {code}: {WARNINGS[code]}")
+    return 0
+
+
+def _account(reading: Reading, result: Result) -> None:
+    totals = sum(result.counts.values(), Counter())
+    bad = len(reading.bad_rows)
+    say(f"Read {len(reading.observations) + bad} rows: {totals.pop(USED, 0)} used, {bad} bad.")
+    for reason, count in totals.most_common():
+        each = ", ".join(
+            f"{name} {own[reason]}" for name, own in result.counts.items() if own[reason]
+        )
+        say(f"  {count} {reason} ({each}): {REASONS[reason]}")
+
+
+def _why(reading: Reading, result: Result, settings: Settings) -> str:
+    if not reading.observations:
+        return "every row is bad" if reading.bad_rows else "there are no rows under the header"
+    if len(result.counts) < 2:
+        return f"only {next(iter(result.counts))} has observations; a position needs two stations"
+    totals = sum(result.counts.values(), Counter())
+    unpaired = totals.pop("no_partner", 0)
+    totals.pop("duplicate", 0)
+    if totals or not unpaired:
+        return REASONS[totals.most_common(1)[0][0] if totals else "duplicate"]
+    times: dict[str, list[int]] = {}
+    for observation in reading.observations:
+        times.setdefault(observation.station, []).append(observation.time_ns)
+    spans = sorted((min(own), max(own)) for own in times.values())
+    apart_s = (
+        min(later[0] - max(s[1] for s in spans[:i]) for i, later in enumerate(spans) if i) / NS
+    )
+    if apart_s > 0:
+        return f"the stations' times are {apart_s:g} s or more apart; check clocks and time zones"
+    periods = sorted(np.median(np.diff(sorted(own))) / NS for own in times.values() if len(own) > 1)
+    if periods and periods[-1] > settings.max_gap_s:
+        return (
+            f"samples are about {periods[-1]:.4g} s apart, and gaps over {settings.max_gap_s:g} s "
+            f"are not interpolated; try --max-gap {np.ceil(1.3 * periods[-1]):g}"
+        )
+    return REASONS["no_partner"]

@@ -1,0 +1,26 @@
+"""The one error that users are meant to see."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, line or parameter, and the cure."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a sentence about an unknown word: the nearest choice, or all of them."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    folded = word.casefold()
+    close = [name for name in by_folded if len(folded) > 2 and name.startswith(folded)]
+    close = close or difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.6)
+    if close:
+        return f"did you mean {by_folded[close[0]]!r}?"
+    return "use one of " + ", ".join(by_folded.values())
+
+
+def quoted(text: str) -> str:
+    """A user's text, made short and safe for a terminal."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,1 @@
+"""Simulated passes scored against their truth."""

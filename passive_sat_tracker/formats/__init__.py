@@ -1,0 +1,1 @@
+"""Files, read as people save them and written whole."""

@@ -1,0 +1,244 @@
+"""The observation table: reading it as people save it, and writing it."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from passive_sat_tracker.errors import InputError, quoted, suggestion
+from passive_sat_tracker.formats.columns import Layout, find_layout, split
+from passive_sat_tracker.formats.numbers import parse_number
+from passive_sat_tracker.formats.output import as_text, from_text, whole_file
+from passive_sat_tracker.formats.text import decode, read_bytes
+from passive_sat_tracker.formats.times import (
+    AmbiguousDateError,
+    format_times,
+    infer_date_order,
+    parse_time,
+)
+from passive_sat_tracker.model import ARCSEC, Observation
+
+MAX_BYTES = 500_000_000
+MAX_LINES = 5_000_000
+# A name on this share of a file's rows is a station that is missing, not a slip in one row.
+_MISSING_STATION_SHARE = 0.1
+_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_LIMITS_RAD = {
+    "azimuth": (-math.tau, 2 * math.tau),
+    "elevation": (-math.pi / 2, math.pi / 2),
+    "sigma": (0.0, math.radians(10)),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class BadRow:
+    path: Path
+    line: int
+    problem: str
+
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.line}: {self.problem}"
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Every row read, as an observation or as a bad row."""
+
+    observations: list[Observation] = field(default_factory=list)
+    bad_rows: list[BadRow] = field(default_factory=list)
+
+
+def read_observations(
+    paths: str | PathLike[str] | Iterable[str | PathLike[str]],
+    stations: Iterable[str],
+    *,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    skip_unknown_stations: bool = False,
+    progress: Callable[[int], object] | None = None,
+) -> Reading:
+    """Reads one table or several. `stations` are the names that the rows may use.
+
+    A row that cannot be used is listed in the result. A file that cannot be understood, or only by
+    guessing, raises `InputError`. `progress` is called with each number of lines read.
+    """
+    files = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
+    names, reading = list(stations), Reading()
+    if sum(path.stat().st_size for path in files if path.is_file()) > MAX_BYTES:
+        raise InputError(_too_much(files, f"{MAX_BYTES // 10**6} MB"))
+    contents = [read_bytes(path, MAX_BYTES) for path in files]
+    if sum(max(data.count(b"\n"), data.count(b"\r")) for data in contents) > MAX_LINES:
+        raise InputError(_too_much(files, f"{MAX_LINES:,} lines"))
+    for path in files:
+        lines = decode(contents.pop(0), path, encoding, names).split("\n")
+        table = _Table(path, lines, find_layout(lines, path), names, date_order)
+        table.read(reading, progress)
+        if not skip_unknown_stations:
+            table.refuse_missing_station()
+    return reading
+
+
+def _too_much(files: list[Path], limit: str) -> str:
+    what = files[0] if len(files) == 1 else f"the input of {len(files)} files"
+    return f"{what} is over the limit of {limit}; locate one part of it at a time"
+
+
+class _Table:
+    """One file's rows."""
+
+    def __init__(
+        self, path: Path, lines: list[str], layout: Layout, names: list[str], date_order: str | None
+    ) -> None:
+        self._path, self._lines, self._layout, self._names = path, lines, layout, names
+        self._columns = layout.columns
+        self._date_order = date_order
+        self._known: dict[str, str] = {name: name for name in names}
+        self._targets: dict[str, str] = {}
+        self._unknown: Counter[str] = Counter()
+        self._unknown_problems: dict[str, str] = {}
+        self._rows = 0
+        self._only_station = self._match(path.stem)
+        if "station" not in layout.columns and self._only_station is None:
+            raise InputError(
+                f"{path}, line {layout.line}: no station column; add one, or name the file after "
+                f"its station ({', '.join(names)})"
+            )
+
+    def read(self, reading: Reading, progress: Callable[[int], object] | None) -> None:
+        layout = self._layout
+        for number, line in enumerate(self._lines[layout.line :], layout.line + 1):
+            if progress and number % 10_000 == 0:
+                progress(10_000)
+            cells = split(line, layout.separator)
+            if not any(cells) or cells == layout.header or self._is_comment(cells):
+                continue
+            self._rows += 1
+            try:
+                reading.observations.append(self._observation(cells, number))
+            except InputError:
+                raise
+            except ValueError as error:
+                reading.bad_rows.append(BadRow(self._path, number, str(error)))
+
+    def refuse_missing_station(self) -> None:
+        for name, rows in self._unknown.most_common(1):
+            if rows > 1 and rows >= _MISSING_STATION_SHARE * self._rows:
+                raise InputError(
+                    f"{self._path}, {rows} rows: {self._unknown_problems[name]} Otherwise add it "
+                    "to the stations file, or pass --skip-unknown-stations"
+                )
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        """A spreadsheet's ##### and #VALUE! are damage, not comments."""
+        first = cells[0]
+        if not first.startswith("#") or first in self._known:
+            return False
+        damage = first.startswith("###") or first.endswith(("!", "?", "N/A"))
+        return not (damage and len(cells) == len(self._layout.header))
+
+    def _observation(self, cells: list[str], number: int) -> Observation:
+        columns, width = self._columns, len(self._layout.header)
+        if len(cells) != width:
+            if any(cells[width:]):
+                raise ValueError(
+                    f"{len(cells)} cells under a header of {width}; "
+                    "quote cells that hold the separator, such as decimal commas"
+                )
+            cells = cells + [""] * (width - len(cells))
+        time_ns = self._time(cells, number)
+        station = self._station(cells[columns["station"]]) if "station" in columns else None
+        sigma, target = None, ""
+        if "sigma" in columns and cells[columns["sigma"]].lower() not in _BLANKS:
+            sigma = self._angle(cells, "sigma") or None
+        if "target" in columns and (text := cells[columns["target"]]).lower() not in _BLANKS:
+            target = self._targets.setdefault(text, from_text(text))
+        azimuth, elevation = self._angle(cells, "azimuth"), self._angle(cells, "elevation")
+        return Observation(
+            time_ns, station or self._only_station or "", azimuth, elevation, sigma, target
+        )
+
+    def _time_text(self, cells: list[str]) -> str:
+        text = cells[self._columns["time"]].lstrip("'")
+        if "date" in self._columns and ":" in text[:3]:
+            return f"{cells[self._columns['date']]} {text}"
+        return text
+
+    def _time(self, cells: list[str], number: int) -> int:
+        text = self._time_text(cells)
+        try:
+            return parse_time(text, self._layout.time_scale, self._date_order)
+        except AmbiguousDateError as error:
+            rows = (split(line, self._layout.separator) for line in self._lines)
+            texts = (self._time_text(row) for row in rows if len(row) >= len(cells))
+            self._date_order = infer_date_order(texts)
+            if self._date_order is None:
+                raise InputError(
+                    f"{self._path}, line {number}: the date in {quoted(text)} is ambiguous: it "
+                    f"{error}; pass --date-order dmy or mdy, or write dates as year-month-day"
+                ) from None
+            return self._time(cells, number)
+        except ValueError as error:
+            raise ValueError(f"time {quoted(text)} {error}") from None
+
+    def _match(self, text: str) -> str | None:
+        """The station meant, allowing for letter case and for a spreadsheet's dropped zeros."""
+
+        def folded(name: str) -> str:
+            name = " ".join(from_text(name).casefold().split())
+            return name.lstrip("0") if name.isdigit() else name
+
+        matches = [name for name in self._names if folded(name) == folded(text)]
+        return text if text in self._names else matches[0] if len(matches) == 1 else None
+
+    def _station(self, text: str) -> str:
+        if text in self._known:
+            return self._known[text]
+        if not text:
+            raise ValueError("the station is missing")
+        if text not in self._unknown and (name := self._match(text)) is not None:
+            self._known[text] = name
+            return name
+        if text not in self._unknown:
+            hint = suggestion(text, self._names)
+            end = "" if hint.endswith("?") else "."
+            self._unknown_problems[text] = f"unknown station {quoted(text)}; {hint}{end}"
+        self._unknown[text] += 1
+        raise ValueError(self._unknown_problems[text])
+
+    def _angle(self, cells: list[str], meaning: str) -> float:
+        text, unit = cells[self._columns[meaning]], self._layout.units[meaning]
+        try:
+            angle = parse_number(text) * unit
+        except ValueError:
+            problem = f"{quoted(text)} is not a number" if text else "is missing"
+            raise ValueError(f"{meaning} {problem}") from None
+        low, high = _LIMITS_RAD[meaning]
+        if not low <= angle <= high:
+            raise ValueError(f"{meaning} {quoted(text)} is not {low / unit:g} to {high / unit:g}")
+        return angle
+
+
+def write_observations(
+    path: Path, observations: Sequence[Observation], progress: Callable[[int], object] | None = None
+) -> None:
+    with_sigma = any(observation.sigma_rad for observation in observations)
+    with_target = any(observation.target for observation in observations)
+    times = format_times(np.array([o.time_ns for o in observations], dtype=np.int64))
+    with whole_file(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        header = ["time", "station", "azimuth_deg", "elevation_deg"]
+        writer.writerow(header + ["sigma_arcsec"] * with_sigma + ["target"] * with_target)
+        for time, o in zip(times, observations, strict=True):
+            angles = (round(math.degrees(angle), 8) for angle in (o.azimuth_rad, o.elevation_rad))
+            sigma = [f"{o.sigma_rad / ARCSEC:.6g}" if o.sigma_rad else ""] * with_sigma
+            target = [as_text(o.target)] * with_target
+            writer.writerow([time, as_text(o.station), *angles, *sigma, *target])
+            if progress:
+                progress(1)

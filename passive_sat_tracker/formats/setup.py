@@ -1,0 +1,188 @@
+"""The set-up file: stations, each one's driver, and the method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from passive_sat_tracker.errors import InputError, quoted
+from passive_sat_tracker.formats import yaml_file
+from passive_sat_tracker.formats.stations import parse_stations
+from passive_sat_tracker.formats.times import DATE_ORDERS, parse_time
+from passive_sat_tracker.formats.tle import parse_tle
+from passive_sat_tracker.formats.yaml_file import Value
+from passive_sat_tracker.model import (
+    METHODS,
+    SETTINGS_LIMITS,
+    Sampling,
+    Settings,
+    Simulation,
+    Station,
+)
+
+MAX_SAMPLES = 5_000_000
+RATE_LIMITS = (0.001, 100_000.0)
+RELIABILITIES = ("reliable", "best_effort")
+# The fusion node's parameters, which are also the keys of `fusion`, and their fields in Settings.
+FUSION_KEYS = {
+    "slop": "max_gap_s",
+    "queue_size": "queue_size",
+    "max_delay": "max_delay_s",
+    "lag": "lag_s",
+}
+_SAMPLING_LIMITS = {
+    "rate_hz": (1e-5, 10_000.0),
+    "phase_s": (0.0, 1e6),
+    "jitter_s": (0.0, 3600.0),
+    "dropout": (0.0, 1.0),
+}
+_DRIVER_KEYS = {
+    "simulator": (*_SAMPLING_LIMITS, "outages_s"),
+    "file": ("path", "date_order"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class SimulatorDriver:
+    sampling: Sampling
+    reliability: str
+
+
+@dataclass(frozen=True, slots=True)
+class FileDriver:
+    path: Path
+    date_order: str | None
+    reliability: str
+
+
+Driver = SimulatorDriver | FileDriver
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """`rate` is how many times faster than real time simulators and files are played."""
+
+    path: Path
+    stations: Mapping[str, Station]
+    drivers: Mapping[str, Driver]
+    settings: Settings
+    simulation: Simulation | None
+    rate: float
+    peers: tuple[str, ...]
+
+    @property
+    def samplings(self) -> dict[str, Sampling]:
+        """Of the simulated stations; in a set-up with no drivers at all, that is every station."""
+        if not self.drivers:
+            return dict.fromkeys(self.stations, Sampling())
+        return {n: d.sampling for n, d in self.drivers.items() if isinstance(d, SimulatorDriver)}
+
+    def require_simulation(self) -> Simulation:
+        if self.simulation is None:
+            raise InputError(
+                f"{self.path} has no `simulation` key; add one with tle, start and duration_s, "
+                "as in config/paper.yaml"
+            )
+        return self.simulation
+
+
+def read_stations(path: str | PathLike[str]) -> dict[str, Station]:
+    """The stations of a stations file or a set-up file, by name."""
+    return dict(read_setup(path).stations)
+
+
+def read_setup(path: str | PathLike[str]) -> Setup:
+    root = yaml_file.load(Path(path))
+    keys = root.section(["stations", "fusion", "simulation", "rate", "peers"], ["stations"])
+    stations, drivers = parse_stations(keys["stations"])
+    setup = Setup(
+        path=Path(path),
+        stations=stations,
+        drivers={name: _driver(value) for name, value in drivers.items()},
+        settings=_settings(keys["fusion"]) if "fusion" in keys else Settings(),
+        simulation=_simulation(keys["simulation"]) if "simulation" in keys else None,
+        rate=keys["rate"].number(*RATE_LIMITS) if "rate" in keys else 1.0,
+        peers=tuple(peer.text() for peer in keys["peers"].items()) if "peers" in keys else (),
+    )
+    if any(isinstance(driver, SimulatorDriver) for driver in setup.drivers.values()):
+        setup.require_simulation()
+    if setup.simulation:
+        samples = setup.simulation.duration_s * sum(s.rate_hz for s in setup.samplings.values())
+        if samples > MAX_SAMPLES:
+            raise keys["simulation"].error(
+                f"this makes {samples:,.0f} samples, over the limit of {MAX_SAMPLES:,}; "
+                "lower duration_s or rate_hz"
+            )
+    return setup
+
+
+def _settings(fusion: Value) -> Settings:
+    keys = fusion.section(["method", *FUSION_KEYS])
+    values: dict[str, Any] = {}
+    for key, value in keys.items():
+        if key == "method":
+            values[key] = value.choice(METHODS)
+        else:
+            read = value.integer if key == "queue_size" else value.number
+            values[FUSION_KEYS[key]] = read(*SETTINGS_LIMITS[FUSION_KEYS[key]])
+    return Settings(**values)
+
+
+def _simulation(simulation: Value) -> Simulation:
+    required = ["tle", "start", "duration_s"]
+    keys = simulation.section([*required, "seed", "target"], required)
+    tle, start = keys["tle"], keys["start"]
+    text = "\n".join(line.text() for line in tle.items()) if tle.is_list else tle.text()
+    start_text = start.text()
+    try:
+        lines = parse_tle(text)
+    except ValueError as error:
+        raise tle.error(f"the element set {error}") from None
+    try:
+        start_ns = parse_time(start_text)
+    except ValueError as error:
+        raise start.error(f"start {quoted(start_text)} {error}") from None
+    return Simulation(
+        tle=lines,
+        start_ns=start_ns,
+        duration_s=keys["duration_s"].number(0, 366 * 86_400),
+        seed=keys["seed"].integer(0, 2**32) if "seed" in keys else 0,
+        target=keys["target"].text() if "target" in keys else "",
+    )
+
+
+def _driver(driver: Value) -> Driver:
+    every_key = [key for keys in _DRIVER_KEYS.values() for key in keys]
+    common = ["type", "reliability"]
+    kind = driver.section([*common, *every_key], ["type"])["type"].choice(_DRIVER_KEYS)
+    keys = driver.section([*common, *_DRIVER_KEYS[kind]], ["path"] if kind == "file" else [])
+    reliability = keys["reliability"].choice(RELIABILITIES) if "reliability" in keys else "reliable"
+    if kind == "file":
+        path = driver.path.resolve().parent / Path(keys["path"].text()).expanduser()
+        order = keys["date_order"].choice(DATE_ORDERS) if "date_order" in keys else None
+        return FileDriver(path, order, reliability)
+    numbers = {
+        key: keys[key].number(*_SAMPLING_LIMITS[key]) for key in keys & _SAMPLING_LIMITS.keys()
+    }
+    outages = tuple(map(_outage, keys["outages_s"].items())) if "outages_s" in keys else ()
+    return SimulatorDriver(Sampling(**numbers, outages_s=outages), reliability)
+
+
+def _outage(outage: Value) -> tuple[float, float]:
+    ends = [end.number() for end in outage.items()] if outage.is_list else []
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise outage.error("each outage is a start and a later end, as in outages_s: [[30, 70]]")
+    return ends[0], ends[1]
+
+
+def shipped_setup(name: str) -> Path:
+    """A file of config/, in a checkout or wherever pip or colcon installed it."""
+    package = Path(__file__).absolute().parents[1]
+    prefixes = (prefix / "share" / package.name for prefix in package.parents)
+    for folder in (package.parent, *prefixes):
+        if (folder / "config" / name).is_file():
+            return folder / "config" / name
+    raise InputError(f"config/{name} is missing from this install; install the package again")

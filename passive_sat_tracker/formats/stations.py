@@ -1,0 +1,61 @@
+"""The `stations` key of a stations file or a set-up file."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from passive_sat_tracker.errors import quoted
+from passive_sat_tracker.formats.yaml_file import Value
+from passive_sat_tracker.model import ARCSEC, STATION_LIMITS, Station
+
+MAX_STATIONS = 1000
+_DEGREE = math.pi / 180
+# For each key: the field of Station, and the key's unit in the field's.
+NUMBERS = {
+    "latitude_deg": ("latitude_rad", _DEGREE),
+    "longitude_deg": ("longitude_rad", _DEGREE),
+    "height_m": ("height_m", 1.0),
+    "sigma_arcsec": ("sigma_rad", ARCSEC),
+    "axis_sigma_arcsec": ("axis_sigma_rad", ARCSEC),
+    "resolution_deg": ("resolution_rad", _DEGREE),
+    "pressure_hpa": ("pressure_hpa", 1.0),
+    "temperature_c": ("temperature_c", 1.0),
+    "clock_offset_s": ("clock_offset_s", 1.0),
+    "azimuth_bias_deg": ("azimuth_bias_rad", _DEGREE),
+    "elevation_bias_deg": ("elevation_bias_rad", _DEGREE),
+    "min_elevation_deg": ("min_elevation_rad", _DEGREE),
+}
+FLAGS = ("refraction", "light_time", "reference")
+_REQUIRED = ("latitude_deg", "longitude_deg", "height_m")
+_HINTS = {
+    "latitude_deg": " (are latitude and longitude swapped?)",
+    "height_m": " (metres above the ellipsoid)",
+    "pressure_hpa": " (hectopascals at the station, not at sea level)",
+    "temperature_c": " (degrees Celsius)",
+}
+
+
+def parse_stations(stations: Value) -> tuple[dict[str, Station], dict[str, Value]]:
+    """The stations, and the `driver` entries of those that have one."""
+    entries = stations.mapping()
+    if not 0 < len(entries) <= MAX_STATIONS:
+        raise stations.error(f"there are {len(entries)} stations; list 1 to {MAX_STATIONS}")
+    parsed, drivers = {}, {}
+    for name, entry in entries.items():
+        if name in NUMBERS or name in FLAGS:
+            raise entry.error(f"{name} needs a station; indent it under the station's name")
+        if not name.isprintable() or len(name) > 100:
+            raise entry.error(f"{quoted(name)} cannot be a name; use up to 100 plain characters")
+        keys = entry.section([*NUMBERS, *FLAGS, "driver"], _REQUIRED)
+        values: dict[str, Any] = {key: keys[key].flag() for key in FLAGS if key in keys}
+        for key, (field, unit) in NUMBERS.items():
+            if key in keys:
+                low, high = STATION_LIMITS[field]
+                limits = round(low / unit, 6), round(high / unit, 6)
+                number = keys[key].number(*limits, _HINTS.get(key, ""))
+                values[field] = min(max(number * unit, low), high)
+        parsed[name] = Station(name, **values)
+        if "driver" in keys:
+            drivers[name] = keys["driver"]
+    return parsed, drivers

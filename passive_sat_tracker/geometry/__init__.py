@@ -1,0 +1,1 @@
+"""Frames, time and the line-of-sight model."""

@@ -1,0 +1,33 @@
+"""Topic and frame names. Topics are relative, so a whole graph can move into a namespace."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+import zlib
+
+EARTH = "earth"
+TRACK_TOPIC = "track"
+FUSED_TOPIC = "fusion/track"
+STATIONS_TOPIC = "fusion/stations"
+
+
+def station_token(name: str) -> str:
+    """A station's name as ROS allows it: its frame, and the start of its topic and node names.
+
+    A name that has to be changed gets a checksum, so that two names never share a token.
+    """
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    token = "_".join(re.findall(r"[A-Za-z0-9]+", plain))
+    if token != name:
+        token = f"{token}_{zlib.crc32(name.encode()):08x}".lstrip("_")
+    reserved = token == EARTH or token.startswith(("satellite", "station_"))
+    return f"station_{token}" if reserved or token[0].isdigit() else token
+
+
+def azel_topic(station: str) -> str:
+    return f"{station_token(station)}/azel"
+
+
+def track_frame(track: int) -> str:
+    return f"satellite_{track}"

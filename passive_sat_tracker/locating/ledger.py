@@ -1,0 +1,51 @@
+"""What became of every observation."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+USED = "used"
+
+# Why an observation gave no position, and what to do about it.
+REASONS = {
+    "bad_angles": "an angle or its noise is NaN or out of range; check the driver",
+    "bad_time": "the time is zero or implausible; stamp each observation with its UTC",
+    "unknown_station": "the station's site is not known; add it to the stations file",
+    "duplicate": "the station already gave an observation for this time",
+    "late": "it arrived after its instant was settled; check the link and the clock, "
+    "or raise max_delay",
+    "no_partner": "no other station observed the same target label then; check the clocks and "
+    "labels, or raise the longest gap to interpolate across (--max-gap, slop)",
+    "same_site": "the stations are at one site; check their coordinates",
+    "parallel": "the lines of sight are too nearly parallel for their noise; "
+    "use stations further apart",
+    "behind_station": "the lines of sight cross behind a station; check that the stations are not "
+    "swapped and that azimuth runs from north through east",
+    "below_ground": "the lines of sight cross below the ground; check the elevations",
+    "lines_miss": "the lines of sight miss each other; check the clocks, the coordinates and "
+    "that the stations follow one object",
+    "outlier": "it disagrees with the other stations or with the track",
+}
+
+# The codes that mark a position as less sure than usual.
+WARNINGS = {
+    "noise_estimated": "a station states no noise, so it was estimated from the data",
+    "stations_disagree": "the lines of sight miss by more than their noise, so the covariance was "
+    "widened; check the clocks, the biases and the stated noise",
+    "station_left_out": "one station disagreed with the others",
+    "unsmoothed": "the smoothed position strayed from the measured one, which was kept",
+}
+
+
+class Ledger:
+    """Counts each observation once, as used or under one of the `REASONS`."""
+
+    def __init__(self) -> None:
+        self.by_station: dict[str, Counter[str]] = {}
+
+    def count(self, outcome: str, stations: Iterable[str], each: int = 1) -> None:
+        for station in stations:
+            if station not in self.by_station:
+                self.by_station[station] = Counter()
+            self.by_station[station][outcome] += each

@@ -1,0 +1,227 @@
+"""Frozen value types.
+
+Lengths are metres and angles radians. A time is a whole number of nanoseconds since 1970 in UTC,
+without leap seconds, as in a ROS stamp. Azimuth runs from north through east.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from passive_sat_tracker.errors import InputError, suggestion
+
+Array = NDArray[np.float64]
+Times = NDArray[np.int64]
+
+NS = 1_000_000_000
+ARCSEC = math.pi / 648_000
+EARLIEST_NS = -410_227_200 * NS  # 1957, before the first satellite
+LATEST_NS = 4_102_444_800 * NS  # 2100
+
+METHODS = ("paper", "triangulate")
+
+# What each number of a station can be, in the units of the field.
+STATION_LIMITS = {
+    "latitude_rad": (-math.pi / 2, math.pi / 2),
+    "longitude_rad": (-math.pi, math.tau),
+    "height_m": (-1000.0, 10_000.0),
+    "sigma_rad": (0.0, math.radians(10)),
+    "axis_sigma_rad": (0.0, math.radians(10)),
+    "resolution_rad": (0.0, math.radians(10)),
+    "pressure_hpa": (200.0, 1100.0),
+    "temperature_c": (-90.0, 60.0),
+    "clock_offset_s": (-86_400.0, 86_400.0),
+    "azimuth_bias_rad": (-math.pi, math.pi),
+    "elevation_bias_rad": (-math.pi / 4, math.pi / 4),
+    "min_elevation_rad": (math.radians(-10), math.pi / 2),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    """A site (geodetic, WGS-84) and the conventions of its angles.
+
+    The three noise terms add in quadrature. The offset and the biases are measured minus true.
+    """
+
+    name: str
+    latitude_rad: float
+    longitude_rad: float
+    height_m: float
+    sigma_rad: float = 0.0
+    axis_sigma_rad: float = 0.0
+    resolution_rad: float = 0.0
+    refraction: bool = False
+    light_time: bool = True
+    pressure_hpa: float | None = None
+    temperature_c: float | None = None
+    clock_offset_s: float = 0.0
+    azimuth_bias_rad: float = 0.0
+    elevation_bias_rad: float = 0.0
+    reference: bool = False
+    min_elevation_rad: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in STATION_LIMITS.items():
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                raise InputError(
+                    f"station {self.name!r}: {name} is {value}; it must be {low:g} to {high:g}"
+                )
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """Raw angles, as one station read them by its own clock.
+
+    `sigma_rad` (on the sky) and `refracted` replace the station's own values when given.
+    """
+
+    time_ns: int
+    station: str
+    azimuth_rad: float
+    elevation_rad: float
+    sigma_rad: float | None = None
+    target: str = ""
+    refracted: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """How to locate. docs/methods.md explains each value."""
+
+    method: str = "paper"
+    max_gap_s: float = 5.0
+    queue_size: int = 1000
+    max_delay_s: float = 1.0
+    lag_s: float = 5.0
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"unknown method {self.method!r}; {suggestion(self.method, METHODS)}")
+        for name, (low, high) in SETTINGS_LIMITS.items():
+            value = getattr(self, name)
+            if not low <= value <= high:
+                raise InputError(f"{name} is {value}; it must be {low:g} to {high:g}")
+
+
+SETTINGS_LIMITS = {
+    "max_gap_s": (0.0, 86_400.0),
+    "queue_size": (1, 100_000),
+    "max_delay_s": (0.0, 3600.0),
+    "lag_s": (0.0, 3600.0),
+}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TrackState:
+    """One target at `time_ns`. What is not known is NaN.
+
+    The 6×6 covariance is over ECEF position and velocity. Right ascension, declination and distance
+    are geocentric, in GCRS. `ranges_m` has every station; `stations` names those that took part.
+    """
+
+    track: int
+    time_ns: int
+    position_ecef_m: Array
+    velocity_ecef_m_s: Array
+    covariance: Array
+    latitude_rad: float
+    longitude_rad: float
+    height_m: float
+    ra_rad: float
+    dec_rad: float
+    distance_m: float
+    miss_distance_m: float
+    convergence_rad: float
+    chi_square: float
+    target: str
+    stations: tuple[str, ...]
+    warnings: tuple[str, ...]
+    ranges_m: Mapping[str, float]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TrackTable:
+    """Many track states, held as one array for each field of `TrackState`. Iterating gives rows."""
+
+    track: Times
+    time_ns: Times
+    position_ecef_m: Array
+    velocity_ecef_m_s: Array
+    covariance: Array
+    latitude_rad: Array
+    longitude_rad: Array
+    height_m: Array
+    ra_rad: Array
+    dec_rad: Array
+    distance_m: Array
+    miss_distance_m: Array
+    convergence_rad: Array
+    chi_square: Array
+    target: NDArray[np.object_]
+    stations: NDArray[np.object_]
+    warnings: NDArray[np.object_]
+    ranges_m: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
+
+    def __getitem__(self, row: int) -> TrackState:
+        columns = (getattr(self, name) for name in _TRACK_COLUMNS)
+        values = {
+            name: column.item(row) if column.ndim == 1 else column[row]
+            for name, column in zip(_TRACK_COLUMNS, columns, strict=True)
+        }
+        return TrackState(**values, ranges_m={k: v.item(row) for k, v in self.ranges_m.items()})
+
+    def __iter__(self) -> Iterator[TrackState]:
+        return map(self.__getitem__, range(len(self)))
+
+    def take(self, rows: Any) -> TrackTable:
+        """The rows that a slice, mask or index array selects."""
+        columns = {name: getattr(self, name)[rows] for name in _TRACK_COLUMNS}
+        return TrackTable(**columns, ranges_m={k: v[rows] for k, v in self.ranges_m.items()})
+
+    @staticmethod
+    def join(tables: Sequence[TrackTable]) -> TrackTable:
+        """One or more tables with the same stations, end to end."""
+        columns = {n: np.concatenate([getattr(t, n) for t in tables]) for n in _TRACK_COLUMNS}
+        ranges = {k: np.concatenate([t.ranges_m[k] for t in tables]) for k in tables[0].ranges_m}
+        return TrackTable(**columns, ranges_m=ranges)
+
+
+_TRACK_COLUMNS = [field.name for field in fields(TrackTable) if field.name != "ranges_m"]
+
+
+def object_column(values: Iterable[object]) -> NDArray[np.object_]:
+    """A one-dimensional array, even of tuples."""
+    return np.fromiter(values, dtype=object)
+
+
+@dataclass(frozen=True, slots=True)
+class Sampling:
+    """When a simulated station observes. Outages are spans in seconds from the start."""
+
+    rate_hz: float = 2.0
+    phase_s: float = 0.0
+    jitter_s: float = 0.0
+    dropout: float = 0.0
+    outages_s: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Simulation:
+    """What simulated stations observe."""
+
+    tle: tuple[str, str]
+    start_ns: int
+    duration_s: float
+    seed: int = 0
+    target: str = ""

@@ -1,0 +1,1 @@
+"""ROS nodes. They turn messages into library values and back; only they import rclpy."""

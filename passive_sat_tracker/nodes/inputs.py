@@ -1,0 +1,62 @@
+"""Subscriptions to sensor topics that match whatever their publishers offer.
+
+No single QoS will do: a best-effort publisher cannot serve a reliable subscriber, nor a volatile
+one a transient-local subscriber, and a weaker subscriber than need be loses messages.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from rclpy.validate_topic_name import validate_topic_name
+
+from passive_sat_tracker import msg
+from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.nodes.base import BaseNode, lossless
+
+_TYPE = "passive_sat_tracker/msg/AzEl"
+_LOOK_EVERY_S = 0.1
+
+
+class SensorInputs:
+    """Subscribes to `topics`, or with none given to every AzEl topic that appears."""
+
+    def __init__(
+        self, node: BaseNode, topics: list[str], callback: Callable[[msg.AzEl], None]
+    ) -> None:
+        for topic in topics:
+            try:
+                validate_topic_name(topic)
+            except InvalidTopicNameException as error:
+                raise InputError(f"parameter topics: {error}") from None
+        self._node, self._callback = node, callback
+        self._topics = [node.resolve_topic_name(topic) for topic in topics]
+        self._subscriptions: dict[str, dict[tuple[Any, Any], Any]] = {}
+        node.every(_LOOK_EVERY_S, self._look)
+
+    def _look(self) -> None:
+        node = self._node
+        topics = self._topics or [
+            n for n, types in node.get_topic_names_and_types() if _TYPE in types
+        ]
+        for topic in topics:
+            offers = {
+                (info.qos_profile.reliability, info.qos_profile.durability)
+                for info in node.get_publishers_info_by_topic(topic)
+                if info.topic_type == _TYPE
+            }
+            # With no publisher, the last subscriptions stay for the one that comes back.
+            if offers:
+                self._match(topic, offers)
+
+    def _match(self, topic: str, offers: set[tuple[ReliabilityPolicy, DurabilityPolicy]]) -> None:
+        current = self._subscriptions.setdefault(topic, {})
+        for offer in offers - current.keys():
+            qos = lossless(*offer)
+            current[offer] = self._node.create_subscription(msg.AzEl, topic, self._callback, qos)
+            self._node.get_logger().info(f"listening to {topic} ({offer[0].name.lower()})")
+        for offer in current.keys() - offers:
+            self._node.destroy_subscription(current.pop(offer))

@@ -1,0 +1,1 @@
+"""Orbits: element sets and dynamics."""

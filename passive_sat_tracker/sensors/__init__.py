@@ -1,0 +1,1 @@
+"""From devices and simulations to observations."""
