@@ -90,7 +90,7 @@ class FixMaker:
         """Learns from a crossing's misses, and gives the reason to reject it, if any."""
         limit = _chi_square(crossing.freedom, _OUTLIER_SIGMAS)
         if crossing.residuals_rad.max() > MAX_MISS_RAD and crossing.chi_square > limit:
-            return "lines_miss"
+            return "parallel" if crossing.too_narrow else "lines_miss"
         typical = _chi_square(crossing.freedom)
         judged = len(self._scales) >= _ENOUGH
         self._scales.append(crossing.chi_square / typical)

@@ -57,18 +57,18 @@ def gaussian_smooth(offsets_s: Array, values: Array, width_s: float) -> Array:
 
 
 class _History:
-    """One station's recent directions."""
+    """One station's recent rows of time, variance and direction."""
 
     def __init__(self) -> None:
         self.times_s: list[float] = []
         self.sample_times_s: list[float] = []
-        self._rows = np.empty((64, 4))
+        self._rows = np.empty((64, 5))
 
-    def append(self, time_s: float, direction: Array, sampled: bool) -> None:
+    def append(self, time_s: float, variance: float, direction: Array, sampled: bool) -> None:
         count = len(self.times_s)
         if count == len(self._rows):
             self._rows = np.concatenate([self._rows, self._rows])
-        self._rows[count, 0], self._rows[count, 1:] = time_s, direction
+        self._rows[count, :2], self._rows[count, 2:] = (time_s, variance), direction
         self.times_s.append(time_s)
         if sampled:
             self.sample_times_s.append(time_s)
@@ -107,12 +107,13 @@ class PaperMethod:
         if located.estimate.track != self._track:
             estimates = self.advance(math.inf)
             self._start(located.estimate.track, fix.time_ns)
-        for sighting in fix.crossing.sightings:
+        variances = fix.crossing.variances * fix.noise_scale
+        for sighting, variance in zip(fix.crossing.sightings, variances, strict=True):
             name = sighting.site.name
             if name not in self._histories:
                 self._histories[name] = _History()
             time_s = (fix.time_ns - self._origin_ns) / NS
-            self._histories[name].append(time_s, sighting.direction, name in fix.sampled)
+            self._histories[name].append(time_s, variance, sighting.direction, name in fix.sampled)
         self._waiting.append(located)
         return estimates + self.advance(fix.time_ns)
 
@@ -157,11 +158,12 @@ class PaperMethod:
         history = self._histories[crossing.sightings[index].site.name]
         history.forget(time_s - WHOLE_KERNEL_S)
         width_s = kernel_width_s(
-            float(crossing.variances[index]) * located.fix.noise_scale,
+            # An estimated noise starts as a high guess, which later fixes have had time to correct.
+            float(history.rows(time_s, time_s + self._lag_s)[[0, -1], 1].min()),
             history.period_s(time_s - WHOLE_KERNEL_S, time_s + self._lag_s),
             float(crossing.ranges_m[index]),
             length(crossing.position_m),
         )
         rows = history.rows(time_s - _REACH * width_s, time_s + min(_REACH * width_s, self._lag_s))
-        direction = gaussian_smooth(rows[:, 0] - time_s, rows[:, 1:], width_s)
+        direction = gaussian_smooth(rows[:, 0] - time_s, rows[:, 2:], width_s)
         return direction / length(direction)

@@ -14,8 +14,10 @@ def ephemeris(tle: tuple[str, str], time_ns: Times) -> tuple[Array, Array]:
     """ECEF positions and velocities by SGP4."""
     satellite = Satrec.twoline2rv(*tle)
     errors, position_km, velocity_km_s = satellite.sgp4_array(*julian_date(time_ns))
-    if errors.any() or not np.isfinite(position_km).all():
-        cause = SGP4_ERRORS.get(int(errors.max()), "its numbers cannot be read")
+    # Long after a decay, SGP4 can give an absurd position with no error code.
+    reach_km = 1.5 * (1 + satellite.alta) * satellite.radiusearthkm
+    if errors.any() or not (np.linalg.norm(position_km, axis=1) < reach_km).all():
+        cause = SGP4_ERRORS.get(int(errors.max()), "it has left its orbit, as after a decay")
         raise InputError(
             f"SGP4 cannot follow object {satellite.satnum} at these times ({cause}); "
             "use an element set whose epoch is near them"
