@@ -28,4 +28,4 @@ simulation:
   start: 2019-11-26T14:38:38Z
   duration_s: 120
 
-rate: 10                      # play it ten times faster than it happened
+rate: 15                      # play it fifteen times faster than it happened

@@ -21,6 +21,8 @@ from passive_sat_tracker.graph.supervisor import PARENT_VARIABLE, StopSignal
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 BACKLOG = 10_000  # messages that a publisher keeps for a subscriber that is late or slow
+# A listener that was there first is discovered at its next announcement, which comes every 3 s.
+DISCOVERY_S = 3.6
 
 T = TypeVar("T", bool, int, float, str, list[str])
 _TYPE_NAMES = {

@@ -18,7 +18,7 @@ from passive_sat_tracker.formats.setup import RATE_LIMITS, RELIABILITIES, FileDr
 from passive_sat_tracker.formats.times import DATE_ORDERS
 from passive_sat_tracker.graph.names import azel_topic
 from passive_sat_tracker.model import Observation, Sampling
-from passive_sat_tracker.nodes.base import BACKLOG, OK, WARN, BaseNode, latched
+from passive_sat_tracker.nodes.base import BACKLOG, DISCOVERY_S, OK, WARN, BaseNode, latched
 from passive_sat_tracker.nodes.convert import LAST_STAMP_NS, to_azel, to_station_message
 from passive_sat_tracker.sensors.playback import Playback, true_time_ns
 from passive_sat_tracker.sensors.simulator import simulate
@@ -78,7 +78,7 @@ class PlayingDriver(BaseNode):
         self._sim_time = self.get_parameter("use_sim_time").value
         self._playback = Playback(playable, stations, origin_ns, self._rate, self._sim_time)
         self._total = len(playable)
-        self._give_up_s = time.monotonic() + _WAIT_S
+        self._born_s = time.monotonic()
         self._start_s: float | None = None
         self._timer = self.every(_TICK_S, self._tick)
         self.get_logger().info(
@@ -111,11 +111,12 @@ class PlayingDriver(BaseNode):
         now_s = time.monotonic()
         if self._start_s is None:
             unheard = self._unheard()
-            if unheard and now_s < self._give_up_s:
+            if unheard and now_s < self._born_s + _WAIT_S:
                 return
             if unheard:
                 self.get_logger().warning(f"starting with no subscriber on {', '.join(unheard)}")
-            self._start_s = now_s + (_SETTLE_S if self._wait_for else 0)
+            settled_s = max(now_s + _SETTLE_S, self._born_s + DISCOVERY_S)
+            self._start_s = settled_s if self._wait_for else now_s
         clock_ns = self.get_clock().now().nanoseconds if self._sim_time else time.monotonic_ns()
         if now_s < self._start_s or not clock_ns:
             return
