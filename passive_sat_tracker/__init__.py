@@ -14,12 +14,13 @@ from passive_sat_tracker.formats.setup import read_stations
 from passive_sat_tracker.formats.tracks import write_tracks
 from passive_sat_tracker.locating.batch import locate
 from passive_sat_tracker.locating.tracker import Tracker
-from passive_sat_tracker.model import Observation, Settings, Station, TrackState
+from passive_sat_tracker.model import Notice, Observation, Settings, Station, TrackState
 
 __version__ = "0.1.0"
 
 __all__ = [
     "InputError",
+    "Notice",
     "Observation",
     "Settings",
     "Station",

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,8 @@ ARCSEC = math.pi / 648_000
 EARLIEST_NS = -410_227_200 * NS  # 1957, before the first satellite
 LATEST_NS = 4_102_444_800 * NS  # 2100
 
-METHODS = ("paper", "triangulate")
+METHODS = ("orbit", "paper", "triangulate")
+ESTIMABLE = ("clock", "pointing")
 
 # What each number of a station can be, in the units of the field.
 STATION_LIMITS = {
@@ -80,27 +81,31 @@ class Station:
 class Observation:
     """Raw angles, as one station read them by its own clock.
 
-    `sigma_rad` (on the sky) and `refracted` replace the station's own values when given.
+    They are azimuth and elevation, or else `ra_rad` and `dec_rad`: an ICRS place measured against
+    stars. `sigma_rad` (on the sky) and `refracted` replace the station's own values when given.
     """
 
     time_ns: int
     station: str
-    azimuth_rad: float
-    elevation_rad: float
+    azimuth_rad: float = math.nan
+    elevation_rad: float = math.nan
     sigma_rad: float | None = None
     target: str = ""
     refracted: bool | None = None
+    ra_rad: float | None = None
+    dec_rad: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
     """How to locate. docs/methods.md explains each value."""
 
-    method: str = "paper"
+    method: str = "orbit"
     max_gap_s: float = 5.0
     queue_size: int = 1000
     max_delay_s: float = 1.0
     lag_s: float = 5.0
+    late_window_s: float = 10.0
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -116,7 +121,23 @@ SETTINGS_LIMITS = {
     "queue_size": (1, 100_000),
     "max_delay_s": (0.0, 3600.0),
     "lag_s": (0.0, 3600.0),
+    "late_window_s": (0.0, 600.0),
 }
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something that the tracker noticed. `track` is 0 and `station` empty if it concerns none."""
+
+    time_ns: int
+    code: str
+    text: str
+    track: int = 0
+    station: str = ""
+
+    def __str__(self) -> str:
+        about = [f"track {self.track}"] * bool(self.track) + [self.station] * bool(self.station)
+        return f"{self.code}{' (' + ', '.join(about) + ')' if about else ''}: {self.text}"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -189,6 +210,16 @@ class TrackTable:
         columns = {name: getattr(self, name)[rows] for name in _TRACK_COLUMNS}
         return TrackTable(**columns, ranges_m={k: v[rows] for k, v in self.ranges_m.items()})
 
+    def by_track(self) -> dict[int, TrackTable]:
+        """Each track's rows, in their order."""
+        order = np.argsort(self.track, kind="stable")
+        numbers, firsts = np.unique(self.track[order], return_index=True)
+        if len(numbers) == 1:
+            return {numbers.item(): self}
+        return dict(
+            zip(numbers.tolist(), map(self.take, np.split(order, firsts[1:])), strict=False)
+        )
+
     @staticmethod
     def join(tables: Sequence[TrackTable]) -> TrackTable:
         """One or more tables with the same stations, end to end."""
@@ -198,6 +229,13 @@ class TrackTable:
 
 
 _TRACK_COLUMNS = [field.name for field in fields(TrackTable) if field.name != "ranges_m"]
+
+
+class Residuals(NamedTuple):
+    """Observed less fitted, on the sky: one column towards azimuth and one towards elevation."""
+
+    time_ns: Times
+    angles_rad: Array
 
 
 def object_column(values: Iterable[object]) -> NDArray[np.object_]:
@@ -214,6 +252,9 @@ class Sampling:
     jitter_s: float = 0.0
     dropout: float = 0.0
     outages_s: tuple[tuple[float, float], ...] = ()
+    outliers: float = 0.0
+    false_detections: float = 0.0
+    equatorial: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -225,3 +266,4 @@ class Simulation:
     duration_s: float
     seed: int = 0
     target: str = ""
+    others: tuple[tuple[str, str], ...] = ()  # more objects, seen in the same frames

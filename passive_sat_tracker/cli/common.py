@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -44,6 +45,17 @@ def progress(what: str, total: int | None, unit: str) -> Iterator[Callable[[int]
         desc=what, total=total, unit=f" {unit}", delay=delay_s, mininterval=interval_s, miniters=1
     ) as bar:
         yield bar.update
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Hides what is made here from the garbage collector, which would walk it again and again."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def say(message: str) -> None:

@@ -9,14 +9,25 @@ from pathlib import Path
 
 import numpy as np
 
-from passive_sat_tracker.cli.common import Commands, add_command, between, progress, say
+from passive_sat_tracker.cli.common import (
+    Commands,
+    add_command,
+    between,
+    progress,
+    say,
+    uncollected,
+)
 from passive_sat_tracker.errors import InputError
 from passive_sat_tracker.formats.observations import Reading, read_observations
-from passive_sat_tracker.formats.output import check_output
+from passive_sat_tracker.formats.output import check_outputs
 from passive_sat_tracker.formats.setup import read_setup
-from passive_sat_tracker.formats.times import DATE_ORDERS
+from passive_sat_tracker.formats.times import DATE_ORDERS, format_time
 from passive_sat_tracker.formats.tracks import write_tracks
-from passive_sat_tracker.locating.batch import Result, locate
+from passive_sat_tracker.formats.stations import NUMBERS, write_corrected
+from passive_sat_tracker.formats.summary import write_summary
+from passive_sat_tracker.locating.batch import check_estimate, locate
+from passive_sat_tracker.locating.result import Result
+from passive_sat_tracker.locating.summary import summarise
 from passive_sat_tracker.locating.ledger import REASONS, USED, WARNINGS
 from passive_sat_tracker.model import METHODS, NS, SETTINGS_LIMITS, Settings
 
@@ -38,6 +49,15 @@ def add_commands(commands: Commands) -> None:
         help="the longest gap in one station's samples to interpolate across "
         f"(default: the set-up's slop, or {Settings().max_gap_s:g})",
     )
+    add(
+        "--estimate",
+        type=lambda text: [word.strip().lower() for word in text.split(",")],
+        default=[],
+        metavar="clock,pointing",
+        help="find these offsets of the stations from the observations",
+    )
+    add("--write-stations", type=Path, metavar="FILE", help="a stations file with what was found")
+    add("--summary", type=Path, metavar="FILE.json", help="the stations, the orbits and the counts")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 03/04/2025")
     add("--encoding", help="of the tables, if it is not found correctly")
     add("--skip-unknown-stations", action="store_true", help="leave out stations that FILE lacks")
@@ -46,13 +66,19 @@ def add_commands(commands: Commands) -> None:
 def _run(options: argparse.Namespace) -> int:
     if options.stations is None:
         raise InputError("a table does not say where its stations are; add --stations FILE")
-    check_output(options.output, [*options.inputs, options.stations])
+    if options.write_stations and not options.estimate:
+        raise InputError("--write-stations has nothing to write; add --estimate clock,pointing")
+    check_outputs(
+        [options.output, options.summary, options.write_stations],
+        [*options.inputs, options.stations],
+    )
     setup = read_setup(options.stations)
     settings = replace(setup.settings, method=options.method or setup.settings.method)
     if options.max_gap is not None:
         settings = replace(settings, max_gap_s=options.max_gap)
+    check_estimate(options.estimate, settings)
 
-    with progress("reading", None, "lines") as advance:
+    with progress("reading", None, "lines") as advance, uncollected():
         reading = read_observations(
             options.inputs,
             setup.stations,
@@ -67,15 +93,26 @@ def _run(options: argparse.Namespace) -> int:
         say(f"warning: and {len(reading.bad_rows) - _BAD_ROWS_SHOWN} more bad rows")
     with progress("locating", len(reading.observations), "observations") as advance:
         result = locate(
-            reading.observations, setup.stations, settings, causal=options.causal, progress=advance
+            reading.observations,
+            setup.stations,
+            settings,
+            causal=options.causal,
+            estimate=options.estimate,
+            progress=advance,
         )
     _account(reading, result)
+    _tell(result)
+    if options.summary:
+        summary = summarise(result, setup.stations, settings.method, len(reading.bad_rows))
+        write_summary(options.summary, summary)
     states = result.states
     if not len(states):
-        say(f"error: nothing was located, and nothing written: {_why(reading, result, settings)}")
+        say(f"error: nothing was located, and no track written: {_why(reading, result, settings)}")
         return 1
     with progress("writing", len(states), "rows") as advance:
         write_tracks(options.output, states, advance)
+    if options.write_stations:
+        write_corrected(options.stations, options.write_stations, result.calibrated(setup.stations))
     tracks = len(np.unique(states.track))
     sigma_m = np.median(np.sqrt(states.covariance[:, :3, :3].trace(axis1=1, axis2=2)))
     say(
@@ -98,6 +135,21 @@ def _account(reading: Reading, result: Result) -> None:
         say(f"  {count} {reason} ({each}): {REASONS[reason]}")
 
 
+def _tell(result: Result) -> None:
+    for notice in result.notices[:_BAD_ROWS_SHOWN]:
+        say(f"{format_time(notice.time_ns)} {notice}")
+    if len(result.notices) > _BAD_ROWS_SHOWN:
+        say(f"and {len(result.notices) - _BAD_ROWS_SHOWN} more notices, which --summary lists")
+    for name, offsets in result.offsets.items():
+        for key, (field, unit) in NUMBERS.items():
+            if offset := offsets.get(field):
+                doubt = "; not determined: this geometry cannot separate it from the rest"
+                say(
+                    f"{name}: {key} {offset.value / unit:+.5f} ± {offset.sigma / unit:.5f}"
+                    + doubt * (not offset.determined)
+                )
+
+
 def _why(reading: Reading, result: Result, settings: Settings) -> str:
     if not reading.observations:
         return "every row is bad" if reading.bad_rows else "there are no rows under the header"
@@ -106,6 +158,8 @@ def _why(reading: Reading, result: Result, settings: Settings) -> str:
     totals = sum(result.counts.values(), Counter())
     unpaired = totals.pop("no_partner", 0)
     totals.pop("duplicate", 0)
+    if totals["not_in_orbit"]:
+        return REASONS["not_in_orbit"]
     if totals or not unpaired:
         return REASONS[totals.most_common(1)[0][0] if totals else "duplicate"]
     times: dict[str, list[int]] = {}
@@ -118,7 +172,7 @@ def _why(reading: Reading, result: Result, settings: Settings) -> str:
     if apart_s > 0:
         return f"the stations' times are {apart_s:g} s or more apart; check clocks and time zones"
     periods = sorted(np.median(np.diff(sorted(own))) / NS for own in times.values() if len(own) > 1)
-    if periods and periods[-1] > settings.max_gap_s:
+    if settings.method != "orbit" and periods and periods[-1] > settings.max_gap_s:
         return (
             f"samples are about {periods[-1]:.4g} s apart, and gaps over {settings.max_gap_s:g} s "
             f"are not interpolated; try --max-gap {np.ceil(1.3 * periods[-1]):g}"

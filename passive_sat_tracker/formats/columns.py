@@ -13,6 +13,15 @@ from passive_sat_tracker.errors import InputError, quoted
 from passive_sat_tracker.model import ARCSEC
 
 HEADER_LINES = 200
+BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+LIMITS_RAD = {
+    "azimuth": (-math.tau, 2 * math.tau),
+    "elevation": (-math.pi / 2, math.pi / 2),
+    "ra": (-math.tau, math.tau),
+    "dec": (-math.pi / 2, math.pi / 2),
+    "sigma": (0.0, math.radians(10)),
+}
+PAIRS = (("azimuth", "elevation"), ("ra", "dec"))
 _SEPARATORS = (",", ";", "\t", "|", " ")
 
 # For each meaning, its names without spaces or punctuation. Of two in one header, the one in the
@@ -32,6 +41,8 @@ _NAMES = {
     ],
     "azimuth": ["azimuth", "az azi azim azm"],
     "elevation": ["elevation", "el elev ele", "alt altitude"],
+    "ra": ["ra rightascension", "raj2000 raicrs"],
+    "dec": ["dec declination decl", "decj2000 dej2000 decicrs"],
     "sigma": ["sigma", "uncertainty noise"],
     "target": ["target", "object satellite sat label norad noradid"],
 }
@@ -47,6 +58,8 @@ _ANGLE_UNITS = {
     **dict.fromkeys(["arcsec", "arcsecs", "arcseconds"], ARCSEC),
     "arcmin": 60 * ARCSEC,
     "mrad": 1e-3,
+    **dict.fromkeys(["h", "hours", "hms"], math.pi / 12),
+    "dms": math.pi / 180,
 }
 _TIME_UNITS = {
     **dict.fromkeys(["utc", "ut", "gmt", "z", "iso", "isot", "iso8601", "8601", "unix"], None),
@@ -88,7 +101,10 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
             meant = [_meaning(cell) for cell in header]
             meanings = {entry[0] for entry in meant if entry}
             meanings |= {"time"} if "date" in meanings else set()
-            missing = [name for name in ("time", "azimuth", "elevation") if name not in meanings]
+            missing = min(
+                ([name for name in ("time", *pair) if name not in meanings] for pair in PAIRS),
+                key=len,
+            )
             if missing:
                 nearest = max(nearest, (3 - len(missing), -number, missing))
             # A title can name the same things in a sentence; a header has as many cells as a row.
@@ -135,6 +151,9 @@ def _layout(number: int, separator: str, header: list[str], where: str) -> Layou
             found.setdefault(entry[0], []).append((entry[1], index, entry[2]))
     if "time" not in found:
         found["time"] = found.pop("date")
+    for pair in PAIRS:
+        if not found.keys() >= set(pair):
+            found = {meaning: entries for meaning, entries in found.items() if meaning not in pair}
     columns, units = {}, {}
     for meaning, entries in found.items():
         entries.sort()
@@ -146,8 +165,7 @@ def _layout(number: int, separator: str, header: list[str], where: str) -> Layou
             )
         _, columns[meaning], units[meaning] = entries[0]
     radians = {
-        meaning: _ANGLE_UNITS[units[meaning] or default]
-        for meaning, default in (("azimuth", "deg"), ("elevation", "deg"), ("sigma", "arcsec"))
-        if meaning in units
+        meaning: _ANGLE_UNITS[units[meaning] or ("arcsec" if meaning == "sigma" else "deg")]
+        for meaning in units.keys() & LIMITS_RAD.keys()
     }
     return Layout(number, separator, header, columns, radians, units["time"] or None)

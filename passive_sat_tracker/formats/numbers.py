@@ -7,6 +7,9 @@ import re
 
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u066b": ".", "°": None, "º": None})
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[.,'’\s])\d{3}(?:(?P=group)\d{3})*(?P<rest>[.,]\d*)?")
+_SEXAGESIMAL = re.compile(
+    r"([-+]?)(\d{1,3})[:hd° ]\s*([0-5]?\d)[:m'′ ]\s*([0-5]?\d(?:[.,]\d*)?)[s\"″]?"
+)
 
 
 def plain_number(text: str) -> str:
@@ -28,3 +31,12 @@ def parse_number(text: str) -> float:
     if not math.isfinite(value) or "_" in text:
         raise ValueError(text)
     return value
+
+
+def parse_sexagesimal(text: str) -> float | None:
+    """The hours or degrees of 12:34:56.7, 12h34m56.7s or -0°34′56″. None for any other form."""
+    match = _SEXAGESIMAL.fullmatch(text.replace("\u2212", "-"))
+    if not match:
+        return None
+    value = int(match[2]) + int(match[3]) / 60 + float(match[4].replace(",", ".")) / 3600
+    return -value if match[1] == "-" else value

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from passive_sat_tracker.errors import InputError, quoted, suggestion
-from passive_sat_tracker.formats.columns import Layout, find_layout, split
-from passive_sat_tracker.formats.numbers import parse_number
+from passive_sat_tracker.formats.columns import BLANKS, LIMITS_RAD, Layout, find_layout, split
+from passive_sat_tracker.formats.numbers import parse_number, parse_sexagesimal
 from passive_sat_tracker.formats.output import as_text, from_text, whole_file
+from passive_sat_tracker.formats.plain_rows import read_plain
 from passive_sat_tracker.formats.text import decode, read_bytes
 from passive_sat_tracker.formats.times import (
     AmbiguousDateError,
@@ -29,12 +30,7 @@ MAX_BYTES = 500_000_000
 MAX_LINES = 5_000_000
 # A name on this share of a file's rows is a station that is missing, not a slip in one row.
 _MISSING_STATION_SHARE = 0.1
-_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-_LIMITS_RAD = {
-    "azimuth": (-math.tau, 2 * math.tau),
-    "elevation": (-math.pi / 2, math.pi / 2),
-    "sigma": (0.0, math.radians(10)),
-}
+_BLOCK = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,10 +108,19 @@ class _Table:
             )
 
     def read(self, reading: Reading, progress: Callable[[int], object] | None) -> None:
+        for start in range(self._layout.line, len(self._lines), _BLOCK):
+            lines = self._lines[start : start + _BLOCK]
+            if plain := read_plain(lines, self._layout, self._known):
+                reading.observations.extend(plain)
+                self._rows += len(plain)
+            else:
+                self._read_with_care(lines, start + 1, reading)
+            if progress:
+                progress(len(lines))
+
+    def _read_with_care(self, lines: list[str], first: int, reading: Reading) -> None:
         layout = self._layout
-        for number, line in enumerate(self._lines[layout.line :], layout.line + 1):
-            if progress and number % 10_000 == 0:
-                progress(10_000)
+        for number, line in enumerate(lines, first):
             cells = split(line, layout.separator)
             if not any(cells) or cells == layout.header or self._is_comment(cells):
                 continue
@@ -155,14 +160,18 @@ class _Table:
         time_ns = self._time(cells, number)
         station = self._station(cells[columns["station"]]) if "station" in columns else None
         sigma, target = None, ""
-        if "sigma" in columns and cells[columns["sigma"]].lower() not in _BLANKS:
+        if "sigma" in columns and cells[columns["sigma"]].lower() not in BLANKS:
             sigma = self._angle(cells, "sigma") or None
-        if "target" in columns and (text := cells[columns["target"]]).lower() not in _BLANKS:
+        if "target" in columns and (text := cells[columns["target"]]).lower() not in BLANKS:
             target = self._targets.setdefault(text, from_text(text))
+        station = station or self._only_station or ""
+        if "ra" in columns and (
+            "azimuth" not in columns or cells[columns["azimuth"]].lower() in BLANKS
+        ):
+            ra, dec = self._angle(cells, "ra"), self._angle(cells, "dec")
+            return Observation(time_ns, station, math.nan, math.nan, sigma, target, None, ra, dec)
         azimuth, elevation = self._angle(cells, "azimuth"), self._angle(cells, "elevation")
-        return Observation(
-            time_ns, station or self._only_station or "", azimuth, elevation, sigma, target
-        )
+        return Observation(time_ns, station, azimuth, elevation, sigma, target)
 
     def _time_text(self, cells: list[str]) -> str:
         text = cells[self._columns["time"]].lstrip("'")
@@ -215,11 +224,15 @@ class _Table:
     def _angle(self, cells: list[str], meaning: str) -> float:
         text, unit = cells[self._columns[meaning]], self._layout.units[meaning]
         try:
-            angle = parse_number(text) * unit
+            if meaning in ("ra", "dec") and (whole := parse_sexagesimal(text)) is not None:
+                in_hours = meaning == "ra" and not any(mark in text for mark in "°d")
+                angle = math.radians(whole * (15 if in_hours else 1))
+            else:
+                angle = parse_number(text) * unit
         except ValueError:
             problem = f"{quoted(text)} is not a number" if text else "is missing"
             raise ValueError(f"{meaning} {problem}") from None
-        low, high = _LIMITS_RAD[meaning]
+        low, high = LIMITS_RAD[meaning]
         if not low <= angle <= high:
             raise ValueError(f"{meaning} {quoted(text)} is not {low / unit:g} to {high / unit:g}")
         return angle
@@ -230,13 +243,20 @@ def write_observations(
 ) -> None:
     with_sigma = any(observation.sigma_rad for observation in observations)
     with_target = any(observation.target for observation in observations)
+    kinds = {observation.ra_rad is not None for observation in observations}
+    fields = ["azimuth_rad", "elevation_rad"] * (kinds != {True}) + ["ra_rad", "dec_rad"] * any(
+        kinds
+    )
     times = format_times(np.array([o.time_ns for o in observations], dtype=np.int64))
     with whole_file(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        header = ["time", "station", "azimuth_deg", "elevation_deg"]
+        header = ["time", "station", *(name.replace("_rad", "_deg") for name in fields)]
         writer.writerow(header + ["sigma_arcsec"] * with_sigma + ["target"] * with_target)
         for time, o in zip(times, observations, strict=True):
-            angles = (round(math.degrees(angle), 8) for angle in (o.azimuth_rad, o.elevation_rad))
+            values = (getattr(o, name) for name in fields)
+            angles = (
+                "" if v is None or math.isnan(v) else round(math.degrees(v), 8) for v in values
+            )
             sigma = [f"{o.sigma_rad / ARCSEC:.6g}" if o.sigma_rad else ""] * with_sigma
             target = [as_text(o.target)] * with_target
             writer.writerow([time, as_text(o.station), *angles, *sigma, *target])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -38,6 +38,14 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise InputError(f"cannot write {path}: {folder} is read-only; choose another folder")
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise InputError(f"{path} is also an input; choose another name for the output")
+
+
+def check_outputs(paths: Iterable[Path | None], inputs: Sequence[Path] = ()) -> None:
+    given = [path for path in paths if path]
+    for path in given:
+        check_output(path, inputs)
+        if not _is_stream(path) and sum(path.resolve() == other.resolve() for other in given) > 1:
+            raise InputError(f"{path} is named for two outputs; give each its own file")
 
 
 def _is_stream(path: Path) -> bool:

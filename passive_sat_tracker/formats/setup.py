@@ -12,7 +12,7 @@ from passive_sat_tracker.errors import InputError, quoted
 from passive_sat_tracker.formats import yaml_file
 from passive_sat_tracker.formats.stations import parse_stations
 from passive_sat_tracker.formats.times import DATE_ORDERS, parse_time
-from passive_sat_tracker.formats.tle import parse_tle
+from passive_sat_tracker.formats.tle import parse_tles
 from passive_sat_tracker.formats.yaml_file import Value
 from passive_sat_tracker.model import (
     METHODS,
@@ -32,15 +32,18 @@ FUSION_KEYS = {
     "queue_size": "queue_size",
     "max_delay": "max_delay_s",
     "lag": "lag_s",
+    "late_window": "late_window_s",
 }
 _SAMPLING_LIMITS = {
     "rate_hz": (1e-5, 10_000.0),
     "phase_s": (0.0, 1e6),
     "jitter_s": (0.0, 3600.0),
     "dropout": (0.0, 1.0),
+    "outliers": (0.0, 1.0),
+    "false_detections": (0.0, 0.9),
 }
 _DRIVER_KEYS = {
-    "simulator": (*_SAMPLING_LIMITS, "outages_s"),
+    "simulator": (*_SAMPLING_LIMITS, "outages_s", "equatorial"),
     "file": ("path", "date_order"),
 }
 
@@ -111,6 +114,7 @@ def read_setup(path: str | PathLike[str]) -> Setup:
         setup.require_simulation()
     if setup.simulation:
         samples = setup.simulation.duration_s * sum(s.rate_hz for s in setup.samplings.values())
+        samples *= 1 + len(setup.simulation.others)
         if samples > MAX_SAMPLES:
             raise keys["simulation"].error(
                 f"this makes {samples:,.0f} samples, over the limit of {MAX_SAMPLES:,}; "
@@ -138,7 +142,7 @@ def _simulation(simulation: Value) -> Simulation:
     text = "\n".join(line.text() for line in tle.items()) if tle.is_list else tle.text()
     start_text = start.text()
     try:
-        lines = parse_tle(text)
+        first, *others = parse_tles(text)
     except ValueError as error:
         raise tle.error(f"the element set {error}") from None
     try:
@@ -146,7 +150,8 @@ def _simulation(simulation: Value) -> Simulation:
     except ValueError as error:
         raise start.error(f"start {quoted(start_text)} {error}") from None
     return Simulation(
-        tle=lines,
+        tle=first,
+        others=tuple(others),
         start_ns=start_ns,
         duration_s=keys["duration_s"].number(0, 366 * 86_400),
         seed=keys["seed"].integer(0, 2**32) if "seed" in keys else 0,
@@ -168,7 +173,9 @@ def _driver(driver: Value) -> Driver:
         key: keys[key].number(*_SAMPLING_LIMITS[key]) for key in keys & _SAMPLING_LIMITS.keys()
     }
     outages = tuple(map(_outage, keys["outages_s"].items())) if "outages_s" in keys else ()
-    return SimulatorDriver(Sampling(**numbers, outages_s=outages), reliability)
+    equatorial = "equatorial" in keys and keys["equatorial"].flag()
+    sampling = Sampling(**numbers, outages_s=outages, equatorial=equatorial)
+    return SimulatorDriver(sampling, reliability)
 
 
 def _outage(outage: Value) -> tuple[float, float]:

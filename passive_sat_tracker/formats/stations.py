@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from passive_sat_tracker.errors import quoted
-from passive_sat_tracker.formats.yaml_file import Value
+from passive_sat_tracker.formats.output import whole_file
+from passive_sat_tracker.formats.yaml_file import Value, load, read
 from passive_sat_tracker.model import ARCSEC, STATION_LIMITS, Station
 
 MAX_STATIONS = 1000
@@ -59,3 +62,19 @@ def parse_stations(stations: Value) -> tuple[dict[str, Station], dict[str, Value
         if "driver" in keys:
             drivers[name] = keys["driver"]
     return parsed, drivers
+
+
+def write_corrected(source: Path, output: Path, stations: Mapping[str, Station]) -> None:
+    """A copy of a stations file, comments and all, with the numbers of these stations."""
+    text = read(source)
+    entry = load(source, text).mapping()
+    entries = next(value for key, value in entry.items() if key.lower() == "stations")
+    before, edits = parse_stations(entries)[0], []
+    for name, value in entries.mapping().items():
+        for key, (field, unit) in NUMBERS.items():
+            if (number := getattr(stations[name], field)) != getattr(before[name], field):
+                edits.append(value.edit(key, f"{number / unit:.7f}"))
+    for start, end, new in sorted(edits, reverse=True):
+        text = text[:start] + new + text[end:]
+    with whole_file(output) as file:
+        file.write(text)

@@ -14,6 +14,12 @@ _SHAPES = (
 )
 
 
+def parse_tles(text: str) -> list[tuple[str, str]]:
+    """One element set or several, as `parse_tle` takes them."""
+    blocks = re.findall(r"(?s).*?^\s*2\s[^\n]{40,}|.+", text.strip(), re.MULTILINE)
+    return [parse_tle(block) for block in blocks]
+
+
 def parse_tle(text: str) -> tuple[str, str]:
     """The two lines of one element set, which may have a name above it. ValueError if damaged."""
     lines = [line.strip() for line in text.replace("\u00a0", " ").splitlines() if line.strip()]

@@ -22,12 +22,14 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u200b": None})
 
 
-def load(path: Path) -> Value:
-    text = decode(read_bytes(path, MAX_BYTES), path).translate(_TYPOGRAPHY)
+def read(path: Path) -> str:
     # YAML forbids tabs, but as indentation or spacing their meaning is plain.
-    text = text.expandtabs(8)
+    return decode(read_bytes(path, MAX_BYTES), path).translate(_TYPOGRAPHY).expandtabs(8)
+
+
+def load(path: Path, text: str | None = None) -> Value:
     try:
-        node = yaml.compose(text, Loader=yaml.SafeLoader)
+        node = yaml.compose(read(path) if text is None else text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -100,6 +102,17 @@ class Value:
         if not self.is_list:
             raise self.error(f"{self.key} must be a list, such as [a, b]")
         return [Value(self.path, self.key, n, n.start_mark.line + 1) for n in self._node.value]
+
+    def edit(self, key: str, text: str) -> tuple[int, int, str]:
+        """The span of the file to replace, and with what, so that this mapping's key has this value."""
+        node = self._node
+        for key_node, value in node.value:
+            if key_node.value.lower() == key and value.start_mark.index > key_node.start_mark.index:
+                empty = value.start_mark.index == value.end_mark.index
+                return value.start_mark.index, value.end_mark.index, " " * empty + text
+        first = node.value[0][0].start_mark
+        after = ", " if getattr(node, "flow_style", False) else "\n" + " " * first.column
+        return first.index, first.index, f"{key}: {text}{after}"
 
     def mapping(self) -> dict[str, Value]:
         """The entries, under names of the user's choosing."""

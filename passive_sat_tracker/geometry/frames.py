@@ -57,6 +57,23 @@ def julian_date(time_ns: Times) -> tuple[Array, Array]:
     return days + _UNIX_EPOCH_JD, rest / _DAY_NS
 
 
+def terrestrial_date(time_ns: Times) -> tuple[Array, Array]:
+    """TT as a Julian date in two parts, good to a minute."""
+    day, fraction = julian_date(time_ns)
+    return day, fraction + _TT_MINUS_UTC_S / 86_400
+
+
+def spin_vector(time_ns: int) -> tuple[float, float, float]:
+    """The Earth's angular velocity in ECEF, which polar motion tilts by under an arcsecond."""
+    return _spin_on(time_ns // _DAY_NS)
+
+
+@lru_cache(maxsize=64)
+def _spin_on(day: int) -> tuple[float, float, float]:
+    _, pole_x, pole_y = earth_orientation(day + 0.5 + _UNIX_EPOCH_JD - erfa.DJM0)
+    return EARTH_RATE_RAD_S * pole_x, -EARTH_RATE_RAD_S * pole_y, EARTH_RATE_RAD_S
+
+
 class _SlowMotion(NamedTuple):
     ut1_utc_s: Array
     precession_nutation: Array

@@ -7,11 +7,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from passive_sat_tracker.geometry.aberration import apparent_direction
 from passive_sat_tracker.geometry.angles import azimuth_elevation
-from passive_sat_tracker.geometry.frames import SPIN, enu_to_ecef, geodetic_to_ecef
+from passive_sat_tracker.geometry.frames import (
+    EARTH_RATE_RAD_S,
+    SPIN,
+    enu_to_ecef,
+    geodetic_to_ecef,
+)
 from passive_sat_tracker.geometry.refraction import Atmosphere
 from passive_sat_tracker.model import NS, Array, Observation, Station
 
@@ -33,6 +40,61 @@ class Sighting:
     unstated: float = 0.0
 
 
+class Ray(NamedTuple):
+    """A calibrated line of sight as plain numbers: floats for one, or arrays for many.
+
+    In ECEF, u points along it, a towards greater azimuth and e towards greater elevation. Each of
+    the last two has the variance of the stated random noise, and that of rounding.
+    """
+
+    site_x: Any
+    site_y: Any
+    site_z: Any
+    delay_s_m: Any
+    ux: Any
+    uy: Any
+    uz: Any
+    ax: Any
+    ay: Any
+    az: Any
+    ex: Any
+    ey: Any
+    ez: Any
+    random_a: Any
+    random_e: Any
+    rounding_a: Any
+    rounding_e: Any
+    cos_elevation: Any
+    sky_rate_rad_s: Any  # how fast the frame that it was measured in turns against the ground
+    azimuth_reading: Any
+    elevation_reading: Any
+
+
+def project(ray: Ray, state: Any, clock_s: Any = 0.0) -> tuple[Any, ...]:
+    """Where a target's ECEF position and velocity put it, as seen along a ray.
+
+    The result is its offset along a and along e in radians; the cosine of its angle from u; the
+    rates of the two offsets; and the derivatives of each offset with respect to the position.
+    The state is for `clock_s` before the ray's time, by which the station's clock is fast.
+    The first lines are `Site.light_shift`, written so that they take floats and arrays alike.
+    """
+    site_x, site_y, site_z, delay_s_m, ux, uy, uz, ax, ay, az, ex, ey, ez = ray[:13]
+    x, y, z, u, v, w = state
+    x, y, z = x - site_x, y - site_y, z - site_z
+    delay_s = (x * x + y * y + z * z) ** 0.5 * delay_s_m
+    x, y = x - delay_s * (u - EARTH_RATE_RAD_S * y), y - delay_s * (v + EARTH_RATE_RAD_S * x)
+    z = z - delay_s * w
+    spin = ray.sky_rate_rad_s
+    x, y, u, v = x + spin * clock_s * y, y - spin * clock_s * x, u - spin * y, v + spin * x
+    inverse = (x * x + y * y + z * z) ** -0.5
+    x, y, z = x * inverse, y * inverse, z * inverse
+    a, e = ax * x + ay * y + az * z, ex * x + ey * y + ez * z
+    ax, ay, az = (ax - a * x) * inverse, (ay - a * y) * inverse, (az - a * z) * inverse
+    ex, ey, ez = (ex - e * x) * inverse, (ey - e * y) * inverse, (ez - e * z) * inverse
+    rates = ax * u + ay * v + az * w, ex * u + ey * v + ez * w
+    return a, e, ux * x + uy * y + uz * z, *rates, ax, ay, az, ex, ey, ez
+
+
 class Site:
     """A station with what follows from its coordinates."""
 
@@ -44,8 +106,9 @@ class Site:
         self.enu_to_ecef = enu_to_ecef(latitude, longitude)
         self.atmosphere = Atmosphere(station)
         self.clock_offset_ns = round(station.clock_offset_s * NS)
-        self.axis_variance = station.axis_sigma_rad**2 + station.resolution_rad**2 / 12
         self.delay_s_m = 1 / LIGHT_M_S if station.light_time else 0.0
+        self._origin = (*self.position_m.tolist(), self.delay_s_m)
+        self._axes = self.enu_to_ecef.T.ravel().tolist()
 
     def light_shift(self, position_m: Array, velocity_m_s: Array) -> Array:
         """Where the target is, less where it is seen.
@@ -64,27 +127,62 @@ class Site:
         azimuth, elevation = azimuth_elevation(seen @ self.enu_to_ecef)
         return azimuth, self.atmosphere.apply(elevation) if self.station.refraction else elevation
 
-    def sighting(self, observation: Observation) -> Sighting:
-        """A reading with the clock offset, the biases and refraction taken out."""
+    def true_angles(self, observation: Observation) -> tuple[float, float]:
+        """Azimuth and elevation with the biases and refraction taken out."""
         station = self.station
-        azimuth = observation.azimuth_rad - station.azimuth_bias_rad
+        if observation.ra_rad is not None and observation.dec_rad is not None:
+            direction = apparent_direction(
+                observation.time_ns - self.clock_offset_ns,
+                observation.ra_rad,
+                observation.dec_rad,
+                self.position_m if station.light_time else None,
+            )
+            east, north, up = (direction @ self.enu_to_ecef).tolist()
+            return math.atan2(east, north), math.atan2(up, math.hypot(east, north))
         elevation = observation.elevation_rad - station.elevation_bias_rad
         if station.refraction if observation.refracted is None else observation.refracted:
-            elevation = float(self.atmosphere.remove(elevation))
+            elevation = self.atmosphere.remove(elevation)
+        return observation.azimuth_rad - station.azimuth_bias_rad, elevation
+
+    def ray(self, observation: Observation, resolution_rad: float = 0.0) -> Ray:
+        """`resolution_rad` stands in for the station's, if that is not stated."""
+        station = self.station
+        azimuth, elevation = self.true_angles(observation)
         sin_az, cos_az = math.sin(azimuth), math.cos(azimuth)
         sin_el, cos_el = math.sin(elevation), math.cos(elevation)
+        ex, ey, ez, nx, ny, nz, ux, uy, uz = self._axes
+        x, y, z = sin_az * ex + cos_az * nx, sin_az * ey + cos_az * ny, sin_az * ez + cos_az * nz
 
-        sky_variance = (observation.sigma_rad or station.sigma_rad) ** 2
-        rise = math.sqrt(sky_variance + self.axis_variance)
+        sky, axis = (observation.sigma_rad or station.sigma_rad) ** 2, station.axis_sigma_rad**2
+        rounding = (station.resolution_rad or resolution_rad) ** 2 / 12
         # An azimuth error shrinks on the sky towards the zenith, though never quite to nothing.
-        turn = math.sqrt(sky_variance + self.axis_variance * (cos_el**2 + rise**2))
-        rows = np.array(
-            [
-                [cos_el * sin_az, cos_el * cos_az, sin_el],
-                [turn * cos_az, -turn * sin_az, 0.0],
-                [-rise * sin_el * sin_az, -rise * sin_el * cos_az, rise * cos_el],
-            ]
+        shrink = cos_el * cos_el + sky + axis + rounding
+        return Ray(
+            *self._origin,
+            cos_el * x + sin_el * ux,
+            cos_el * y + sin_el * uy,
+            cos_el * z + sin_el * uz,
+            cos_az * ex - sin_az * nx,
+            cos_az * ey - sin_az * ny,
+            cos_az * ez - sin_az * nz,
+            cos_el * ux - sin_el * x,
+            cos_el * uy - sin_el * y,
+            cos_el * uz - sin_el * z,
+            sky + axis * shrink,
+            sky + axis,
+            rounding * shrink,
+            rounding,
+            cos_el,
+            0.0 if observation.ra_rad is None else EARTH_RATE_RAD_S,
+            azimuth,
+            observation.elevation_rad if observation.ra_rad is None else elevation,
         )
-        rows = rows @ self.enu_to_ecef.T
+
+    def sighting(self, observation: Observation) -> Sighting:
+        """The same line of sight as a vector and a matrix."""
+        ray = self.ray(observation)
+        axes = np.array(ray[4:13]).reshape(3, 3)
+        turn, rise = ray.random_a + ray.rounding_a, ray.random_e + ray.rounding_e
+        covariance = (axes[1:].T * (turn, rise)) @ axes[1:]
         time_ns = observation.time_ns - self.clock_offset_ns
-        return Sighting(self, time_ns, rows[0], rows[1:].T @ rows[1:], 0.0 if rise else 1.0)
+        return Sighting(self, time_ns, axes[0], covariance, 0.0 if rise else 1.0)

@@ -28,24 +28,28 @@ class Atmosphere:
         self._a, self._b = map(float, erfa.refco(pressure, celsius, _HUMIDITY, _WAVELENGTH_UM))
         self._density = pressure / 1010 * 283.15 / (273.15 + celsius)
 
-    def bending(self, seen_rad: Any) -> Any:
+    def bending(self, seen_rad: float) -> float:
         """How far the air has lifted a target that is seen at this elevation."""
         low, high = _BLEND_RAD
-        tan_z = np.tan(math.pi / 2 - np.maximum(seen_rad, low))
+        tan_z = math.tan(math.pi / 2 - max(seen_rad, low))
         upper = (self._a + self._b * tan_z**2) * tan_z
-        degrees = np.minimum(np.maximum(np.degrees(seen_rad), -1.0), 10.0)
-        arcmin = self._density / np.tan(np.radians(degrees + 7.31 / (degrees + 4.4)))
-        share = np.minimum(np.maximum((seen_rad - low) / (high - low), 0.0), 1.0)
-        return share * upper + (1 - share) * np.radians(arcmin / 60)
+        if seen_rad >= high:
+            return upper
+        degrees = max(math.degrees(seen_rad), -1.0)
+        arcmin = self._density / math.tan(math.radians(degrees + 7.31 / (degrees + 4.4)))
+        share = max((seen_rad - low) / (high - low), 0.0)
+        return share * upper + (1 - share) * math.radians(arcmin / 60)
 
-    def remove(self, seen_rad: Any) -> Any:
+    def remove(self, seen_rad: float) -> float:
         return seen_rad - self.bending(seen_rad)
 
     def apply(self, true_rad: Any) -> Any:
-        """The inverse of `remove`. Each pass cuts the error at least fourfold."""
+        """The inverse of `remove`, for one elevation or an array."""
+        if np.ndim(true_rad):
+            return np.array([self.apply(one) for one in true_rad.tolist()])
         seen = true_rad
-        for _ in range(12):
+        for _ in range(12):  # each pass cuts the error at least fourfold
             previous, seen = seen, true_rad + self.bending(seen)
-            if np.all(np.abs(seen - previous) < 1e-9):
+            if not abs(seen - previous) > 1e-9:
                 break
         return seen

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 
-import numpy as np
-
-from passive_sat_tracker.locating.estimate import Estimate, tabulate
+from passive_sat_tracker.errors import InputError, suggestion
+from passive_sat_tracker.locating.engine import Engine, in_time_order
+from passive_sat_tracker.locating.estimate import Estimate, in_order, tabulate
+from passive_sat_tracker.locating.orbit.whole import smooth_all
 from passive_sat_tracker.locating.paper import WHOLE_KERNEL_S
-from passive_sat_tracker.locating.tracker import Engine
-from passive_sat_tracker.model import Observation, Settings, Station, TrackTable
+from passive_sat_tracker.locating.result import Result
+from passive_sat_tracker.model import ESTIMABLE, Observation, Settings, Station
 
 _CHUNK = 2000
-
-
-@dataclass(frozen=True, slots=True)
-class Result:
-    """Track states in time order, and for each station what became of its observations."""
-
-    states: TrackTable
-    counts: Mapping[str, Counter[str]]
 
 
 def locate(
@@ -30,19 +22,44 @@ def locate(
     settings: Settings | None = None,
     *,
     causal: bool = False,
+    estimate: Collection[str] = (),
     progress: Callable[[int], object] | None = None,
 ) -> Result:
     """Locates targets from observations in any order.
 
-    With `causal`, the states are those that the fusion node would have published. `progress` is
-    called with the number of observations done since its last call.
+    With `causal`, the states are those that the fusion node would have published. `estimate` may
+    hold "clock" and "pointing". They are always found from all the observations, and with `causal`
+    the filter then runs on the corrected stations. `progress` is called with the number of
+    observations done since its last call.
     """
     settings = settings or Settings()
-    engine = Engine(stations, settings if causal else replace(settings, lag_s=WHOLE_KERNEL_S))
-    offsets = {name: site.clock_offset_ns for name, site in engine.sites.items()}
-    ordered = sorted(observations, key=lambda o: o.time_ns - offsets.get(o.station, 0))
+    check_estimate(estimate, settings)
+    if settings.method != "orbit" or (causal and not estimate):
+        whole = settings if causal else replace(settings, lag_s=WHOLE_KERNEL_S)
+        return _stream(observations, stations, whole, progress)
+    listed = observations if isinstance(observations, list) else list(observations)
+    result = smooth_all(listed, stations, settings, estimate, progress)
+    if causal:
+        filtered = _stream(listed, result.calibrated(stations), settings, None)
+        return replace(filtered, offsets=result.offsets)
+    return result
 
-    tables = []
+
+def check_estimate(estimate: Collection[str], settings: Settings) -> None:
+    for name in estimate:
+        if name not in ESTIMABLE:
+            raise InputError(f"cannot estimate {name!r}; {suggestion(name, ESTIMABLE)}")
+    if estimate and settings.method != "orbit":
+        raise InputError(f"the {settings.method} method cannot estimate offsets; use orbit")
+
+
+def _stream(
+    observations: Iterable[Observation],
+    stations: Mapping[str, Station],
+    settings: Settings,
+    progress: Callable[[int], object] | None,
+) -> Result:
+    engine, ordered, tables = Engine(stations, settings), in_time_order(observations, stations), []
     for start in range(0, len(ordered), _CHUNK):
         chunk = ordered[start : start + _CHUNK]
         estimates: list[Estimate] = []
@@ -51,6 +68,6 @@ def locate(
         tables.append(tabulate(estimates, engine.sites))
         if progress:
             progress(len(chunk))
-    states = TrackTable.join([*tables, tabulate(engine.finish(), engine.sites)])
-    del tables
-    return Result(states.take(np.lexsort((states.track, states.time_ns))), engine.ledger.by_station)
+    tables.append(tabulate(engine.finish(), engine.sites))
+    ledger = engine.ledger
+    return Result(in_order(tables), ledger.by_station, list(ledger.notices), ledger.noise_rad)

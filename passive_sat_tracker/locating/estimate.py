@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from passive_sat_tracker.geometry.frames import ecef_to_geodetic, ra_dec_distance
 from passive_sat_tracker.geometry.line_of_sight import Site
-from passive_sat_tracker.model import Array, TrackTable, object_column
+from passive_sat_tracker.model import Array, Times, TrackTable, object_column
 
 
 class Estimate(NamedTuple):
@@ -28,23 +28,51 @@ class Estimate(NamedTuple):
 
 
 def tabulate(estimates: Sequence[Estimate], sites: Mapping[str, Site]) -> TrackTable:
-    """Adds geodetic coordinates, ranges, and the paper's step 7: the position in ECI."""
-    time_ns = np.array([e.time_ns for e in estimates], dtype=np.int64)
-    state = np.array([e.state for e in estimates]).reshape(-1, 6)
-    position = state[:, :3]
-    return TrackTable(
+    return table_of(
         np.array([e.track for e in estimates], dtype=np.int64),
-        time_ns,
-        position,
-        state[:, 3:],
+        np.array([e.time_ns for e in estimates], dtype=np.int64),
+        np.array([e.state for e in estimates]).reshape(-1, 6),
         np.array([e.covariance for e in estimates]).reshape(-1, 6, 6),
-        *ecef_to_geodetic(position),
-        *ra_dec_distance(time_ns, position),
+        sites,
         miss_distance_m=np.array([e.miss_distance_m for e in estimates]),
         convergence_rad=np.array([e.convergence_rad for e in estimates]),
         chi_square=np.array([e.chi_square for e in estimates]),
         target=object_column(e.target for e in estimates),
         stations=object_column(e.stations for e in estimates),
         warnings=object_column(e.warnings for e in estimates),
-        ranges_m={n: np.linalg.norm(position - s.position_m, axis=1) for n, s in sites.items()},
     )
+
+
+def table_of(
+    track: Times,
+    time_ns: Times,
+    state: Array,
+    covariance: Array,
+    sites: Mapping[str, Site],
+    **quality: Any,
+) -> TrackTable:
+    """Adds geodetic coordinates, ranges, and the paper's step 7: the position in ECI."""
+    position = state[:, :3]
+    return TrackTable(
+        track,
+        time_ns,
+        position,
+        state[:, 3:],
+        covariance,
+        *ecef_to_geodetic(position),
+        *ra_dec_distance(time_ns, position),
+        **quality,
+        ranges_m={
+            n: np.sqrt(((position - s.position_m) ** 2).sum(axis=1)) for n, s in sites.items()
+        },
+    )
+
+
+def in_order(tables: list[TrackTable]) -> TrackTable:
+    """One table, by time and track. The list is emptied, so that a night is not held three times."""
+    filled = [table for table in tables if len(table)] or tables[:1]
+    tables.clear()
+    table = filled[0] if len(filled) == 1 else TrackTable.join(filled)
+    del filled
+    order = np.lexsort((table.track, table.time_ns))
+    return table if (np.diff(order) > 0).all() else table.take(order)

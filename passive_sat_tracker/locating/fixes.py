@@ -38,7 +38,7 @@ class Fix:
     warnings: tuple[str, ...]
 
 
-def _chi_square(freedom: int, sigmas: float = 0.0) -> float:
+def chi_square_quantile(freedom: int, sigmas: float = 0.0) -> float:
     """A quantile of χ², by Wilson and Hilferty's approximation. The default is the median."""
     spread = 2 / (9 * freedom)
     return freedom * (1 - spread + sigmas * math.sqrt(spread)) ** 3
@@ -70,7 +70,7 @@ class FixMaker:
         if reason := self._judge(crossing, scale):
             self._ledger.count(reason, sampled)
             return None
-        if crossing.chi_square > scale * _chi_square(crossing.freedom, _UNLIKELY_SIGMAS):
+        if crossing.chi_square > scale * chi_square_quantile(crossing.freedom, _UNLIKELY_SIGMAS):
             scale = crossing.chi_square / crossing.freedom
         if scale > 1:
             warnings.append("stations_disagree")
@@ -88,10 +88,10 @@ class FixMaker:
 
     def _judge(self, crossing: Crossing, scale: float) -> str | None:
         """Learns from a crossing's misses, and gives the reason to reject it, if any."""
-        limit = _chi_square(crossing.freedom, _OUTLIER_SIGMAS)
+        limit = chi_square_quantile(crossing.freedom, _OUTLIER_SIGMAS)
         if crossing.residuals_rad.max() > MAX_MISS_RAD and crossing.chi_square > limit:
             return "parallel" if crossing.too_narrow else "lines_miss"
-        typical = _chi_square(crossing.freedom)
+        typical = chi_square_quantile(crossing.freedom)
         judged = len(self._scales) >= _ENOUGH
         self._scales.append(crossing.chi_square / typical)
         share = sum(s.unstated or 1.0 for s in crossing.sightings) / len(crossing.sightings)
@@ -105,7 +105,7 @@ class FixMaker:
 
 def _agrees(crossing: Crossing | str) -> bool:
     return not isinstance(crossing, str) and (
-        crossing.chi_square <= _chi_square(crossing.freedom, _UNLIKELY_SIGMAS + 1)
+        crossing.chi_square <= chi_square_quantile(crossing.freedom, _UNLIKELY_SIGMAS + 1)
     )
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable
+
+from passive_sat_tracker.model import Notice
 
 USED = "used"
 
@@ -26,23 +28,37 @@ REASONS = {
     "lines_miss": "the lines of sight miss each other; check the clocks, the coordinates and "
     "that the stations follow one object",
     "outlier": "it disagrees with the other stations or with the track",
+    "not_in_orbit": "the target is not in orbit; --method triangulate follows any target",
+    "no_orbit": "the lines of sight meet, but no orbit fits them; check the clocks, or try "
+    "--method triangulate",
+    "flood": "the station sent far more than any sensor measures; check the driver",
 }
 
 # The codes that mark a position as less sure than usual.
 WARNINGS = {
-    "noise_estimated": "a station states no noise, so it was estimated from the data",
+    "noise_estimated": "a station's noise is not stated, or plainly wrong, so it was estimated",
     "stations_disagree": "the lines of sight miss by more than their noise, so the covariance was "
     "widened; check the clocks, the biases and the stated noise",
+    "one_station": "only one station was observing, so the range rests on the orbit",
+    "manoeuvre": "the target changed its orbit about then",
     "station_left_out": "one station disagreed with the others",
     "unsmoothed": "the smoothed position strayed from the measured one, which was kept",
 }
 
 
 class Ledger:
-    """Counts each observation once, as used or under one of the `REASONS`."""
+    """Counts each observation once, as used or under one of the `REASONS`.
+
+    It also holds what the tracker has to say: notices and the numbers of ended tracks, for a reader
+    to take away, and each station's latest noise and standing complaint.
+    """
 
     def __init__(self) -> None:
         self.by_station: dict[str, Counter[str]] = {}
+        self.notices: deque[Notice] = deque(maxlen=10_000)
+        self.ended: deque[int] = deque(maxlen=10_000)
+        self.noise_rad: dict[str, float] = {}
+        self.complaints: dict[str, Notice] = {}
 
     def count(self, outcome: str, stations: Iterable[str], each: int = 1) -> None:
         for station in stations:

@@ -1,17 +1,20 @@
-"""The chain behind `triangulate` and `paper`, for one target: synchronise, cross, refine."""
+"""The chain behind `triangulate` and `paper`: synchronise, cross, refine."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-from passive_sat_tracker.geometry.line_of_sight import Sighting
+from passive_sat_tracker.geometry.line_of_sight import Sighting, Site
 from passive_sat_tracker.locating.estimate import Estimate
 from passive_sat_tracker.locating.ledger import Ledger
 from passive_sat_tracker.locating.paper import PaperMethod
 from passive_sat_tracker.locating.synchronizer import Instant, Synchronizer
 from passive_sat_tracker.locating.triangulate import Located, Triangulator
-from passive_sat_tracker.model import Settings
+from passive_sat_tracker.model import Observation, Settings
+
+MAX_TARGETS = 1000  # labels followed at once; the oldest makes way
 
 
 class Pipeline:
@@ -54,3 +57,37 @@ class Pipeline:
         if self._paper is None:
             return [located.estimate for located in fixes]
         return [estimate for located in fixes for estimate in self._paper.add(located)]
+
+
+class Pipelines:
+    """One pipeline for each target label."""
+
+    def __init__(
+        self, stations: Iterable[str], settings: Settings, numbers: Iterator[int], ledger: Ledger
+    ) -> None:
+        self._stations, self._settings = stations, settings
+        self._numbers, self._ledger = numbers, ledger
+        self._pipelines: dict[str, Pipeline] = {}
+
+    @property
+    def waiting(self) -> int:
+        return sum(pipeline.waiting for pipeline in self._pipelines.values())
+
+    def add(self, site: Site, observation: Observation, now_s: float | None) -> list[Estimate]:
+        target, estimates = observation.target, []
+        pipeline = self._pipelines.pop(target, None)
+        if pipeline is None:
+            if len(self._pipelines) >= MAX_TARGETS:
+                estimates = self._pipelines.pop(next(iter(self._pipelines))).finish()
+            # Without arrival times there is no delay to wait out.
+            settings = replace(self._settings, max_delay_s=0) if now_s is None else self._settings
+            pipeline = Pipeline(target, self._stations, settings, self._numbers, self._ledger)
+        self._pipelines[target] = pipeline
+        return estimates + pipeline.add(site.sighting(observation), now_s or 0.0)
+
+    def poll(self, now_s: float) -> list[Estimate]:
+        return [e for pipeline in self._pipelines.values() for e in pipeline.poll(now_s)]
+
+    def finish(self) -> list[Estimate]:
+        pipelines, self._pipelines = self._pipelines, {}
+        return [estimate for pipeline in pipelines.values() for estimate in pipeline.finish()]

@@ -2,74 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
-from itertools import count
 
-from passive_sat_tracker.geometry.line_of_sight import Site
+from passive_sat_tracker.locating.engine import Engine
 from passive_sat_tracker.locating.estimate import Estimate, tabulate
-from passive_sat_tracker.locating.ledger import Ledger
-from passive_sat_tracker.locating.pipeline import Pipeline
-from passive_sat_tracker.model import (
-    EARLIEST_NS,
-    LATEST_NS,
-    Observation,
-    Settings,
-    Station,
-    TrackState,
-)
-
-MAX_TARGETS = 1000  # labels followed at once; the one unheard for longest makes way
-
-
-class Engine:
-    """The tracker's inside. It gives bare estimates, which a file tabulates in bulk."""
-
-    def __init__(self, stations: Mapping[str, Station], settings: Settings) -> None:
-        self.sites = {station.name: Site(station) for station in stations.values()}
-        self.ledger = Ledger()
-        self._settings = settings
-        self._numbers = count(1)
-        self._pipelines: dict[str, Pipeline] = {}
-
-    @property
-    def waiting(self) -> int:
-        return sum(pipeline.waiting for pipeline in self._pipelines.values())
-
-    def add(self, observation: Observation, now_s: float | None = None) -> list[Estimate]:
-        if observation.station not in self.sites:
-            self.ledger.count("unknown_station", [""])
-            return []
-        if fault := _fault(observation):
-            self.ledger.count(fault, [observation.station])
-            return []
-        target, estimates = observation.target, []
-        pipeline = self._pipelines.pop(target, None)
-        if pipeline is None:
-            if len(self._pipelines) >= MAX_TARGETS:
-                estimates = self._pipelines.pop(next(iter(self._pipelines))).finish()
-            # Without arrival times there is no delay to wait out.
-            settings = replace(self._settings, max_delay_s=0) if now_s is None else self._settings
-            pipeline = Pipeline(target, self.sites, settings, self._numbers, self.ledger)
-        self._pipelines[target] = pipeline
-        sighting = self.sites[observation.station].sighting(observation)
-        return estimates + pipeline.add(sighting, now_s or 0.0)
-
-    def poll(self, now_s: float) -> list[Estimate]:
-        return [e for pipeline in self._pipelines.values() for e in pipeline.poll(now_s)]
-
-    def finish(self) -> list[Estimate]:
-        pipelines, self._pipelines = self._pipelines, {}
-        return [estimate for pipeline in pipelines.values() for estimate in pipeline.finish()]
+from passive_sat_tracker.model import Notice, Observation, Settings, Station, TrackState
 
 
 class Tracker:
     """Locates targets from a stream of observations.
 
-    Give each station's observations in time order. A state comes out once no later observation can
-    change it, and bears the time that it is for. Bad observations are counted, never raised.
+    Give the observations in about their time order. A state comes out once no observation that is
+    due can change it, and bears the time that it is for. Bad observations are counted, never raised.
     """
 
     def __init__(self, stations: Mapping[str, Station], settings: Settings | None = None) -> None:
@@ -87,7 +32,7 @@ class Tracker:
 
     def set_station(self, station: Station) -> None:
         """Adds a station, or changes one for the observations still to come."""
-        self._engine.sites[station.name] = Site(station)
+        self._engine.set_station(station)
 
     def add(self, observation: Observation, now_s: float | None = None) -> list[TrackState]:
         """Takes one observation. Live, pass `time.monotonic()` and call `poll` regularly."""
@@ -101,16 +46,11 @@ class Tracker:
         """Every state still held back. Later observations start new tracks."""
         return self._states(self._engine.finish())
 
+    def take_notices(self) -> list[Notice]:
+        """What has been noticed since the last call."""
+        notices = list(self._engine.ledger.notices)
+        self._engine.ledger.notices.clear()
+        return notices
+
     def _states(self, estimates: list[Estimate]) -> list[TrackState]:
         return list(tabulate(estimates, self._engine.sites)) if estimates else []
-
-
-def _fault(observation: Observation) -> str | None:
-    if observation.time_ns == 0 or not EARLIEST_NS <= observation.time_ns <= LATEST_NS:
-        return "bad_time"
-    plausible = (
-        -math.tau <= observation.azimuth_rad <= 2 * math.tau
-        and abs(observation.elevation_rad) <= math.pi / 2 + 1e-7  # a float32's π/2 is larger
-        and 0 <= (observation.sigma_rad or 0.0) <= 1
-    )
-    return None if plausible else "bad_angles"

@@ -76,6 +76,8 @@ class Triangulator:
     def finish(self) -> list[Located]:
         self._drop_stray()
         located = self._release()
+        if self._recent:
+            self._ledger.ended.append(self._track)
         self._recent.clear()
         self._velocity_m_s = np.zeros(3)
         return located

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from passive_sat_tracker.geometry.aberration import catalog_place
 from passive_sat_tracker.geometry.angles import azimuth_elevation, direction_enu, wrap_azimuth
 from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.model import NS, Array, Observation, Sampling, Simulation, Station, Times
@@ -29,23 +31,71 @@ def simulate(
     into them. A station's random numbers depend only on the seed and its name, so it gives the same
     readings alone as in company. `path` gives ECEF states in place of the element set.
     """
-    path = path or partial(ephemeris, simulation.tle)
+    others = [partial(ephemeris, tle) for tle in simulation.others]
+    paths = [path or partial(ephemeris, simulation.tle), *others]
     observations = []
     for name, sampling in samplings.items():
         site = Site(stations[name])
+        if sampling.equatorial:
+            # Stars calibrate the pointing, and are refracted like the target.
+            blank = {"refraction": False, "azimuth_bias_rad": 0.0, "elevation_bias_rad": 0.0}
+            site = Site(replace(site.station, resolution_rad=0.0, **blank))  # type: ignore[arg-type]
         random = np.random.default_rng([simulation.seed, zlib.crc32(name.encode())])
         time_ns = simulation.start_ns + _sample_times(sampling, simulation.duration_s, random)
-        azimuth, elevation = site.look(*path(time_ns))
-        visible = elevation >= site.station.min_elevation_rad
-        azimuth, elevation = _read(site.station, azimuth[visible], elevation[visible], random)
-        stamps = time_ns[visible] + site.clock_offset_ns
-        observations += [
-            Observation(stamp, name, az, el, target=simulation.target)
-            for stamp, az, el in zip(
-                stamps.tolist(), azimuth.tolist(), elevation.tolist(), strict=True
-            )
-        ]
-    return sorted(observations, key=lambda observation: observation.time_ns)
+        for one in paths:
+            azimuth, elevation = site.look(*one(time_ns))
+            seen = elevation >= site.station.min_elevation_rad
+            angles = _read(site.station, azimuth[seen], elevation[seen], random)
+            readings = _spoilt(sampling, time_ns[seen], *angles, random)
+            observations += [
+                _observation(site, sampling, simulation.target, *reading)
+                for reading in zip(*(column.tolist() for column in readings), strict=True)
+            ]
+    # Within a frame, the order says nothing of which object is which.
+    return sorted(observations, key=lambda o: (o.time_ns, o.station, o.ra_rad or o.azimuth_rad))
+
+
+def _observation(
+    site: Site, sampling: Sampling, target: str, time_ns: int, azimuth: float, elevation: float
+) -> Observation:
+    stamp = time_ns + site.clock_offset_ns
+    if not sampling.equatorial:
+        return Observation(stamp, site.name, azimuth, elevation, target=target)
+    direction = site.enu_to_ecef @ direction_enu(azimuth, elevation)
+    ra, dec = catalog_place(
+        time_ns, direction, site.position_m if site.station.light_time else None
+    )
+    return Observation(stamp, site.name, target=target, ra_rad=ra, dec_rad=dec)
+
+
+def _spoilt(
+    sampling: Sampling,
+    time_ns: Times,
+    azimuth: Array,
+    elevation: Array,
+    random: np.random.Generator,
+) -> tuple[Times, Array, Array]:
+    """An outlier replaces a reading, 1′ to 1° off. A false detection is extra, 1′ to 30° off."""
+    for share, farthest_deg in ((sampling.outliers, 1), (sampling.false_detections, 30)):
+        if not share:
+            continue
+        extra = farthest_deg > 1
+        if extra:
+            counts = random.poisson(share / (1 - share), len(time_ns))
+            rows = np.repeat(np.arange(len(time_ns)), counts)
+        else:
+            rows = np.flatnonzero(random.random(len(time_ns)) < share)
+        size = np.radians((60 * farthest_deg) ** random.random(len(rows)) / 60)[:, None]
+        direction = direction_enu(azimuth[rows], elevation[rows])
+        aside = np.cross(direction, random.standard_normal(direction.shape))
+        aside /= np.linalg.norm(aside, axis=1, keepdims=True)
+        thrown = azimuth_elevation(np.cos(size) * direction + np.sin(size) * aside)
+        if extra:
+            time_ns = np.append(time_ns, time_ns[rows])
+            azimuth, elevation = np.append(azimuth, thrown[0]), np.append(elevation, thrown[1])
+        else:
+            azimuth[rows], elevation[rows] = thrown
+    return time_ns, azimuth, elevation
 
 
 def _sample_times(sampling: Sampling, duration_s: float, random: np.random.Generator) -> Times:

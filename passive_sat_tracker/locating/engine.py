@@ -1,0 +1,94 @@
+"""The tracker's inside. It checks observations, hands them to a method, and gives bare estimates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import count
+
+from passive_sat_tracker.geometry.line_of_sight import Site
+from passive_sat_tracker.locating.estimate import Estimate
+from passive_sat_tracker.locating.ledger import Ledger
+from passive_sat_tracker.locating.orbit.context import Context
+from passive_sat_tracker.locating.orbit.explanation import Calibration
+from passive_sat_tracker.locating.orbit.forward import ForwardPass
+from passive_sat_tracker.locating.orbit.hypothesis import Term
+from passive_sat_tracker.locating.orbit.journal import Journal
+from passive_sat_tracker.locating.pipeline import Pipelines
+from passive_sat_tracker.model import EARLIEST_NS, LATEST_NS, NS, Observation, Settings, Station
+
+_STEEPEST_RAD = math.pi / 2 + 1e-7  # a float32's π/2 is larger
+
+
+class Engine:
+    """With a `journal`, the orbit method writes that in place of estimates."""
+
+    def __init__(
+        self,
+        stations: Mapping[str, Station],
+        settings: Settings,
+        journal: Journal | None = None,
+        asked: Iterable[Term] = (),
+    ) -> None:
+        self.sites: dict[str, Site] = {}
+        self.ledger = Ledger()
+        self._references: set[str] = set()
+        for station in stations.values():
+            self.set_station(station)
+        self._method: ForwardPass | Pipelines
+        if settings.method == "orbit":
+            calibration = Calibration(self._references, list(asked))
+            self._method = ForwardPass(
+                Context(settings, count(1), self.ledger, calibration, journal)
+            )
+        else:
+            self._method = Pipelines(self.sites, settings, count(1), self.ledger)
+
+    def set_station(self, station: Station) -> None:
+        self.sites[station.name] = Site(station)
+        (self._references.add if station.reference else self._references.discard)(station.name)
+
+    @property
+    def waiting(self) -> int:
+        return self._method.waiting
+
+    def add(self, observation: Observation, now_s: float | None = None) -> list[Estimate]:
+        site = self.sites.get(observation.station)
+        if site is None:
+            self.ledger.count("unknown_station", [""])
+            return []
+        if fault := _fault(observation):
+            self.ledger.count(fault, [observation.station])
+            return []
+        return self._method.add(site, observation, now_s)
+
+    def poll(self, now_s: float) -> list[Estimate]:
+        return self._method.poll(now_s)
+
+    def finish(self) -> list[Estimate]:
+        return self._method.finish()
+
+
+def _fault(observation: Observation) -> str | None:
+    if observation.time_ns == 0 or not EARLIEST_NS <= observation.time_ns <= LATEST_NS:
+        return "bad_time"
+    around, up = observation.azimuth_rad, observation.elevation_rad
+    if observation.ra_rad is not None:
+        around, up = (
+            observation.ra_rad,
+            math.nan if observation.dec_rad is None else observation.dec_rad,
+        )
+    plausible = (
+        -math.tau <= around <= 2 * math.tau
+        and abs(up) <= _STEEPEST_RAD
+        and 0 <= (observation.sigma_rad or 0.0) <= 1
+    )
+    return None if plausible else "bad_angles"
+
+
+def in_time_order(
+    observations: Iterable[Observation], stations: Mapping[str, Station]
+) -> list[Observation]:
+    """By true time, with each station's clock offset taken out."""
+    offsets = {name: round(station.clock_offset_s * NS) for name, station in stations.items()}
+    return sorted(observations, key=lambda o: o.time_ns - offsets.get(o.station, 0))

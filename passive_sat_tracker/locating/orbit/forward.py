@@ -1,0 +1,103 @@
+"""The forward pass: observations in as they come, filtered states out."""
+
+from __future__ import annotations
+
+import math
+from itertools import groupby
+from operator import attrgetter
+
+from passive_sat_tracker.geometry.line_of_sight import Site
+from passive_sat_tracker.locating.estimate import Estimate
+from passive_sat_tracker.locating.orbit.context import Context
+from passive_sat_tracker.locating.orbit.follower import Follower
+from passive_sat_tracker.locating.orbit.samples import Sample, Sampler
+from passive_sat_tracker.locating.orbit.sequencer import Sequencer
+from passive_sat_tracker.locating.orbit.skimmer import Skimmer
+from passive_sat_tracker.locating.pipeline import MAX_TARGETS
+from passive_sat_tracker.model import NS, Observation
+
+_TIDY_EVERY_NS = 2 * NS
+_SCAN = attrgetter("target", "station")
+
+
+class ForwardPass:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._sampler = Sampler()
+        self._skimmer = Skimmer()
+        self._start()
+
+    def _start(self) -> None:
+        self._sequencer = Sequencer(self._context.settings, self._context.settle)
+        self._followers: dict[str, Follower] = {}
+        self._tidied_ns = -math.inf
+
+    @property
+    def waiting(self) -> int:
+        return self._sequencer.waiting + sum(f.waiting for f in self._followers.values())
+
+    def add(self, site: Site, observation: Observation, now_s: float | None) -> list[Estimate]:
+        sample = self._sampler.sample(site, observation)
+        if self._context.journal:
+            self._context.journal.add(sample)
+            if self._skimmer.skips(sample):
+                return []
+        self._sequencer.add(sample, now_s)
+        if now_s is not None:
+            return self.poll(now_s)
+        if sample.time_ns < self._sequencer.agreed_ns:
+            self._rewind(None)
+        return self._run(self._sequencer.before(sample.time_ns), None)
+
+    def poll(self, now_s: float) -> list[Estimate]:
+        self._rewind(now_s)
+        return self._run(self._sequencer.ready(now_s), now_s)
+
+    def finish(self) -> list[Estimate]:
+        self._end()
+        return self._run([], None)
+
+    def _end(self) -> None:
+        for instant in self._sequencer.finish():
+            self._take(instant)
+        self._tidy(math.inf)
+        self._start()
+
+    def _rewind(self, now_s: float | None) -> None:
+        if samples := self._sequencer.rewound(now_s):
+            self._end()
+            for sample in samples:
+                self._sequencer.add(sample, now_s)
+
+    def _run(self, instants: list[list[Sample]], now_s: float | None) -> list[Estimate]:
+        context = self._context
+        for instant in instants:
+            self._take(instant)
+        time_ns = self._sequencer.time_ns(now_s) - context.settings.late_window_s * NS
+        if time_ns - self._tidied_ns > _TIDY_EVERY_NS:
+            self._tidy(time_ns)
+        estimates, context.estimates = context.estimates, []
+        return estimates
+
+    def _take(self, instant: list[Sample]) -> None:
+        if len(instant) > 1:
+            instant.sort(key=_SCAN)
+        for (target, _), scan in groupby(instant, _SCAN):
+            follower = self._followers.get(target)
+            if follower is None:
+                if len(self._followers) >= MAX_TARGETS:
+                    self._followers.pop(next(iter(self._followers))).expire(math.inf)
+                follower = self._followers[target] = Follower(target, self._context)
+            samples = list(scan)
+            steady = follower.scan(samples)
+            if self._context.journal:
+                self._skimmer.note(samples[0], steady)
+        self._context.give()
+
+    def _tidy(self, time_ns: float) -> None:
+        self._tidied_ns = time_ns
+        for target, follower in list(self._followers.items()):
+            follower.expire(time_ns)
+            if follower.idle and target:
+                del self._followers[target]
+        self._context.give()

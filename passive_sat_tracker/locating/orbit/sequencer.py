@@ -1,0 +1,178 @@
+"""Puts the stations' samples into one time order, with as little waiting as that takes.
+
+A sample waits only for a station whose next sample is due before it, to judge by that station's
+pace. So the results do not depend on the order of arrival, and a slow station delays nobody.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from passive_sat_tracker.locating.horizon import Horizon
+from passive_sat_tracker.locating.orbit.samples import Sample
+from passive_sat_tracker.model import NS, Settings
+
+HOLD_S = 0.002  # for the rest of a frame's detections, and for a message just behind on its way
+_FAR_AHEAD_NS = 3600 * NS
+_MOST_DELAYS = 10  # times `max_delay_s`, for a station that is working through a backlog
+_MOST_HELD = 100_000
+_REMEMBERED = 4096
+_REWIND_SAMPLES = 3
+
+
+@dataclass(slots=True)
+class _Stream:
+    latest_ns: int = 0
+    due_ns: int = 0
+    released_ns: float = -math.inf
+    heard_s: float = -math.inf
+    awaited: bool = False
+    gaps: deque[int] = field(default_factory=lambda: deque(maxlen=8))
+    seen: set[object] = field(default_factory=set)
+    seen_before: set[object] = field(default_factory=set)
+    rewound: list[Sample] = field(default_factory=list)
+    rewound_s: float = 0.0
+
+
+class Sequencer:
+    """Times called `now_s` are from any steady clock. With None, the order of the calls rules."""
+
+    def __init__(self, settings: Settings, drop: Callable[[Iterable[Sample], str], None]) -> None:
+        self._window_ns = round(settings.late_window_s * NS)
+        self._max_delay_s = settings.max_delay_s
+        self._drop = drop
+        self._streams: dict[str, _Stream] = {}
+        self._heap: list[tuple[int, str, int, float, Sample]] = []
+        self._horizon = Horizon(settings.max_delay_s)
+        self._released_ns: float = -math.inf
+        self._released_s = -math.inf
+        self.agreed_ns: float = -math.inf  # two stations have got this far
+
+    @property
+    def waiting(self) -> int:
+        return len(self._heap) + sum(len(stream.rewound) for stream in self._streams.values())
+
+    def add(self, sample: Sample, now_s: float | None) -> None:
+        stream = self._streams.get(sample.station)
+        if stream is None:
+            stream = self._streams[sample.station] = _Stream()
+        time_ns, ray = sample.time_ns, sample.ray
+        key = time_ns, ray.ux, ray.uy, sample.target
+        repeated = key in stream.seen or key in stream.seen_before
+        if time_ns < self.agreed_ns - self._window_ns or (repeated and stream.rewound):
+            if time_ns >= stream.released_ns and not repeated:
+                self._drop([sample], "late")
+                return
+            if len(stream.rewound) >= _MOST_HELD:
+                self._give_up(stream)
+            if not stream.rewound:
+                stream.rewound_s = now_s or 0.0
+            stream.rewound.append(sample)
+            return
+        if repeated:
+            self._drop([sample], "duplicate")
+            return
+        if stream.rewound:
+            self._give_up(stream)
+        if len(stream.seen) >= _REMEMBERED:
+            stream.seen_before, stream.seen = stream.seen, set()
+        stream.seen.add(key)
+        if now_s is not None:
+            if stream.latest_ns and time_ns > stream.latest_ns:
+                stream.gaps.append(time_ns - stream.latest_ns)
+            stream.latest_ns, stream.heard_s = time_ns, now_s
+            stream.due_ns = time_ns + max(min(stream.gaps, default=0) * 49 // 50, 1)
+            stream.awaited = stream.awaited or time_ns >= self._released_ns
+        heapq.heappush(self._heap, (time_ns, sample.station, sample.index, now_s or 0.0, sample))
+
+    def rewound(self, now_s: float | None) -> list[Sample]:
+        """If two stations have gone back in time and stayed there, the samples since."""
+        back = [
+            stream
+            for stream in self._streams.values()
+            if len(stream.rewound) >= _REWIND_SAMPLES
+            and (now_s is None or now_s - stream.rewound_s >= self._max_delay_s)
+        ]
+        if len(back) < 2:
+            return []
+        samples = [sample for stream in self._streams.values() for sample in stream.rewound]
+        for stream in self._streams.values():
+            stream.rewound = []
+        return sorted(samples, key=lambda sample: sample.time_ns)
+
+    def _give_up(self, stream: _Stream) -> None:
+        for sample in stream.rewound:
+            key = sample.time_ns, sample.ray.ux, sample.ray.uy, sample.target
+            repeated = key in stream.seen or key in stream.seen_before
+            self._drop([sample], "duplicate" if repeated else "late")
+        stream.rewound = []
+
+    def before(self, time_ns: float) -> list[list[Sample]]:
+        """The instants before a time, each as its samples by station."""
+        instants = []
+        while self._heap and self._heap[0][0] < time_ns:
+            instants.append(self._pop())
+        return instants
+
+    def finish(self) -> list[list[Sample]]:
+        for stream in self._streams.values():
+            self._give_up(stream)
+        return self.before(math.inf)
+
+    def ready(self, now_s: float) -> list[list[Sample]]:
+        """The instants that need wait no longer."""
+        instants = []
+        while self._heap:
+            time_ns, station, _, arrival_s, _ = self._heap[0]
+            own, waited_s = self._streams[station], now_s - arrival_s
+            if (now_s - own.heard_s if own.latest_ns == time_ns else waited_s) < HOLD_S:
+                break
+            others = [stream for stream in self._streams.values() if stream is not own]
+            behind = [stream for stream in others if stream.awaited and stream.due_ns <= time_ns]
+            if behind and len(self._heap) < _MOST_HELD:
+                catching_up = any(
+                    now_s - stream.heard_s < self._max_delay_s
+                    and time_ns - stream.latest_ns > self._window_ns
+                    for stream in behind
+                )
+                if waited_s < self._max_delay_s * (_MOST_DELAYS if catching_up else 1):
+                    break
+            heard_since = [stream.latest_ns for stream in others if stream.heard_s > arrival_s]
+            if heard_since and time_ns - max(heard_since) > _FAR_AHEAD_NS:
+                self._drop([heapq.heappop(self._heap)[-1]], "bad_time")
+                continue
+            for stream in behind:
+                stream.awaited = False
+            instants.append(self._pop())
+            if time_ns - self.agreed_ns < _FAR_AHEAD_NS:
+                self._horizon.reach(time_ns, now_s)
+            self._released_s = now_s
+        return instants
+
+    def _pop(self) -> list[Sample]:
+        time_ns, samples = self._heap[0][0], []
+        while self._heap and self._heap[0][0] == time_ns:
+            samples.append(sample := heapq.heappop(self._heap)[-1])
+            self._streams[sample.station].released_ns = time_ns
+        self._released_ns = time_ns
+        if len(self._streams) > 1:
+            second = sorted([stream.released_ns for stream in self._streams.values()])[-2]
+            if second > self.agreed_ns:
+                self.agreed_ns = second
+        return samples
+
+    def time_ns(self, now_s: float | None) -> float:
+        """How far the data have surely got. One wrong clock among several cannot move it."""
+        if now_s is None:
+            return self._released_ns
+        horizon_ns = self._horizon.at(now_s)
+        if now_s - self._released_s > 2 * self._max_delay_s and not self._heap:
+            return max(horizon_ns, self.agreed_ns)
+        quiet_s = _MOST_DELAYS * max(self._max_delay_s, 1.0)
+        sending = [s.released_ns for s in self._streams.values() if now_s - s.heard_s < quiet_s]
+        alone = len(sending) == 1 and self.agreed_ns == -math.inf
+        return sending[0] if alone else self.agreed_ns

@@ -1,0 +1,90 @@
+"""Whether what was fitted is a satellite, and what to tell the user about its faults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from passive_sat_tracker.geometry.angles import length
+from passive_sat_tracker.geometry.frames import EARTH_GM_M3_S2, EARTH_RADIUS_M, ecef_to_geodetic
+from passive_sat_tracker.locating.orbit.explanation import Explanation
+from passive_sat_tracker.locating.orbit.hypothesis import ALWAYS, Term
+from passive_sat_tracker.model import NS, Array, Notice
+from passive_sat_tracker.orbits.kepler import size_and_perigee
+
+LOWEST_M = 90_000.0  # nothing completes an orbit from below this height
+_SIGMAS = 5.0
+_POLAR_RADIUS_M = 6_356_752.0
+
+
+def not_in_orbit(state: Array, covariance: Array) -> str | None:
+    """Why no state within the uncertainty is an orbit of the Earth, if none is."""
+    height_m, up = float(ecef_to_geodetic(state[:3])[2]), state[:3] / length(state[:3])
+    if height_m + _SIGMAS * math.sqrt(up @ covariance[:3, :3] @ up) < LOWEST_M:
+        return f"it is only {height_m / 1000:.0f} km up, at {length(state[3:]) / 1000:.1f} km/s"
+    variances, axes = np.linalg.eigh(covariance)
+    steps = (axes * np.sqrt(np.maximum(variances, 0))).T * _SIGMAS
+    inverse_axis, perigee = size_and_perigee(np.vstack([state, state + steps, state - steps]))
+
+    def most(values: Array) -> float:
+        return float(values[0] + np.linalg.norm(np.maximum(values[1:] - values[0], 0)))
+
+    if most(perigee) < _POLAR_RADIUS_M:
+        return f"its path meets the ground, at {length(state[3:]) / 1000:.1f} km/s"
+    # Craft on their way to or from the Moon and planets pass just above the speed of escape.
+    if most(inverse_axis) < -1 / EARTH_RADIUS_M:
+        return f"at {length(state[3:]) / 1000:.1f} km/s it is far too fast to be held by the Earth"
+    return None
+
+
+def judge(explanation: Explanation) -> str | None:
+    """Why the arc's target is not in orbit, if it is not."""
+    times = explanation.arc.time_ns[explanation.used][[0, -1]]
+    states, covariances = explanation.fit.states(times)
+    kicks = [length(t.value) for t in explanation.fit.hypothesis.terms if t.kind == "kick"]
+    push_m_s2 = (sum(kicks) - max(kicks, default=0.0)) * NS / max(times[1] - times[0], 1)
+    if push_m_s2 > max(0.3 * EARTH_GM_M3_S2 / float(states[1, :3] @ states[1, :3]), 1.0):
+        return f"it does not fall freely: something pushes it at {push_m_s2:.0f} m/s²"
+    return not_in_orbit(states[1], covariances[1] * explanation.inflation)
+
+
+def not_in_orbit_notice(time_ns: int, why: str, track: int = 0) -> Notice:
+    text = f"the target is not in orbit: {why}; --method triangulate follows any target"
+    return Notice(time_ns, "not_in_orbit", text, track)
+
+
+def notices(explanation: Explanation, track: int) -> Iterator[Notice]:
+    """One for each fault, with the kicks of one burn taken together."""
+    first_ns, hypothesis = int(explanation.arc.time_ns[0]), explanation.fit.hypothesis
+    faults = sorted(explanation.faults, key=lambda term: term.start_ns)
+    if kicks := [term for term in faults if term.kind == "kick"]:
+        sure = any(term.role == "fault" for term in kicks)
+        change = length(np.sum([term.value for term in kicks], axis=0))
+        text = f"its velocity changed by {change:.3g} m/s" if sure else "it may have manoeuvred"
+        code = "manoeuvre" if sure else "possible_manoeuvre"
+        yield Notice(max(kicks, key=lambda term: length(term.value)).start_ns, code, text, track)
+    elif hypothesis.agitation > 100:
+        text = "a force other than gravity acts on it, such as thrust or heavy drag"
+        yield Notice(first_ns, "manoeuvre", text, track)
+    for name in explanation.arc.names:
+        own = [term for term in faults if term.station == name]
+        if sure_of := [term for term in own if term.role == "fault"]:
+            for term in sure_of:
+                time_ns = max(term.start_ns, first_ns)
+                yield Notice(time_ns, "station_disagrees", _offset(term), track, name)
+        elif own:
+            text = "its clock or pointing may be off; this geometry cannot tell what is at fault"
+            time_ns = max(own[0].start_ns, first_ns)
+            yield Notice(time_ns, "station_suspect", text, track, name)
+
+
+def _offset(term: Term) -> str:
+    if term.kind == "clock":
+        size = f"{term.value[0] * 1000:+.0f} ms"
+    else:
+        size = "{:+.4f}° in azimuth and {:+.4f}° in elevation".format(*np.degrees(term.value))
+    if term.start_ns == ALWAYS:
+        return f"its {term.kind} is off by {size}; calibrate it with --estimate {term.kind}"
+    return f"its {term.kind} jumped by {size}" + "; was it knocked?" * (term.kind == "pointing")

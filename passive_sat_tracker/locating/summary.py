@@ -1,0 +1,107 @@
+"""A run in brief: the stations, the tracks, and what became of every row."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from passive_sat_tracker.formats.stations import NUMBERS
+from passive_sat_tracker.formats.times import format_time
+from passive_sat_tracker.geometry.frames import EARTH_RADIUS_M
+from passive_sat_tracker.locating.ledger import USED
+from passive_sat_tracker.locating.result import Result
+from passive_sat_tracker.model import ARCSEC, Station, TrackState, TrackTable
+from passive_sat_tracker.orbits.kepler import ecef_to_gcrs_state, osculating, period_s
+
+# The keys of a stations file that can be estimated, and the summary's key for each uncertainty.
+OFFSET_KEYS = {
+    "clock_offset_s": "clock_offset_sigma_s",
+    "azimuth_bias_deg": "azimuth_bias_sigma_deg",
+    "elevation_bias_deg": "elevation_bias_sigma_deg",
+}
+
+
+def summarise(
+    result: Result, stations: Mapping[str, Station], method: str, bad_rows: int = 0
+) -> dict[str, Any]:
+    totals = sum(result.counts.values(), Counter({"bad_row": bad_rows}))
+    return {
+        "method": method,
+        "stations": {name: _station(station, result) for name, station in stations.items()},
+        "tracks": [_track(table, method) for table in result.states.by_track().values()],
+        "observations": {"read": totals.total(), **_outcomes(totals)},
+        "notices": [
+            {
+                "time": format_time(notice.time_ns),
+                "code": notice.code,
+                "track": notice.track or None,
+                "station": notice.station or None,
+                "text": notice.text,
+            }
+            for notice in result.notices
+        ],
+    }
+
+
+def _outcomes(counts: Counter[str]) -> dict[str, Any]:
+    rejected = {reason: count for reason, count in counts.most_common() if reason != USED and count}
+    return {"used": counts[USED], "rejected": rejected}
+
+
+def _station(station: Station, result: Result) -> dict[str, Any]:
+    stated = math.hypot(station.sigma_rad, station.axis_sigma_rad, station.resolution_rad / 12**0.5)
+    entry: dict[str, Any] = {
+        "sigma_arcsec": result.noise_rad.get(station.name, stated or math.nan) / ARCSEC,
+        "stated_sigma_arcsec": stated / ARCSEC or None,
+        "estimated": [],
+        "undetermined": [],
+    }
+    for key, sigma_key in OFFSET_KEYS.items():
+        field, unit = NUMBERS[key]
+        offset = result.offsets.get(station.name, {}).get(field)
+        entry[key] = (offset.value if offset else getattr(station, field)) / unit
+        entry[sigma_key] = offset.sigma / unit if offset else None
+        if offset:
+            entry["estimated" if offset.determined else "undetermined"].append(key)
+    return {**entry, **_outcomes(result.counts.get(station.name, Counter()))}
+
+
+def _track(table: TrackTable, method: str) -> dict[str, Any]:
+    sigma_m = np.sqrt(table.covariance[:, :3, :3].trace(axis1=1, axis2=2))
+    best = table[int(table.covariance[:, 3:, 3:].trace(axis1=1, axis2=2).argmin())]
+    return {
+        "track": best.track,
+        "target": best.target or None,
+        "norad_id": None,
+        "start": format_time(int(table.time_ns[0])),
+        "end": format_time(int(table.time_ns[-1])),
+        "positions": len(table),
+        "stations": sorted({name for names in set(table.stations) for name in names}),
+        "median_sigma_m": float(np.median(sigma_m)),
+        "warnings": sorted({code for codes in set(table.warnings) for code in codes}),
+        # A velocity from differences is too rough for elements to mean anything.
+        "orbit": _orbit(best) if method == "orbit" else None,
+    }
+
+
+def _orbit(state: TrackState) -> dict[str, Any]:
+    fixed = np.concatenate([state.position_ecef_m, state.velocity_ecef_m_s])
+    elements = osculating(ecef_to_gcrs_state(state.time_ns, fixed))
+    axis_m, eccentricity = elements.semi_major_axis_m, elements.eccentricity
+    return {
+        "epoch": format_time(state.time_ns),
+        "frame": "GCRS",
+        "semi_major_axis_m": axis_m,
+        "eccentricity": eccentricity,
+        "inclination_deg": math.degrees(elements.inclination_rad),
+        "raan_deg": math.degrees(elements.node_rad),
+        "argument_of_perigee_deg": math.degrees(elements.perigee_rad),
+        "true_anomaly_deg": math.degrees(elements.true_anomaly_rad),
+        "period_s": period_s(fixed),
+        "perigee_height_m": axis_m * (1 - eccentricity) - EARTH_RADIUS_M,
+        "apogee_height_m": axis_m * (1 + eccentricity) - EARTH_RADIUS_M if axis_m > 0 else None,
+    }
