@@ -72,7 +72,9 @@ def shared(folder: str, pattern: str) -> tuple[str, list[str]]:
 
 
 setup(
-    data_files=[shared("config", "*.*"), shared("launch", "*.launch.py")],
+    # With ROS, CMake installs the message definitions. Bags need them without it too.
+    data_files=[shared("config", "*.*"), shared("launch", "*.launch.py")]
+    + ([] if ros_prefix() else [shared("msg", "*.msg")]),
     # The extension has no sources: it only makes setuptools call BuildMessages.
     ext_modules=[Extension("passive_sat_tracker.msg", [])] if ros_prefix() else [],
     cmdclass={"build_ext": BuildMessages},

@@ -41,6 +41,9 @@ stations:
       rate_hz: 1
       phase_s: 0.41
       dropout: 0.05           # the share of samples that never come
+      outliers: 0.02          # the share that are thrown off
+      false_detections: 0.05  # the share of detections that are nothing
+      equatorial: true        # it gives RA and Dec, measured against stars
       reliability: best_effort
 
 simulation:
@@ -53,11 +56,13 @@ simulation:
   target: ENVISAT             # a label for the observations
 
 fusion:
-  method: paper
+  method: orbit               # or paper, or triangulate
   slop: 5                     # longest gap in one station's samples to interpolate across, s
   queue_size: 1000            # samples that a station may queue for a third that lags
   max_delay: 1                # real seconds to wait for a station that is silent
   lag: 5                      # how far ahead the paper's smoother looks, s
+  late_window: 10             # how far behind the others a sample may be for orbit, s
 
 rate: 1                       # playback speed; 1 is real time
 peers: []                     # other hosts of the graph; with none, it stays on this machine
+# record: night               # the folder of a bag to record, relative to this file

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, line or parameter, and the cure."""
+
+
+def require(*modules: str, purpose: str, package: str = "") -> None:
+    """For libraries that not every install has. `package` is pip's name, if that differs."""
+    if missing := [name for name in modules if find_spec(name) is None]:
+        raise InputError(f"for {purpose}, run: pip install {package or ' '.join(missing)}")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from support import REPOSITORY
 from tf2_msgs.msg import TFMessage
 
-from passive_sat_tracker.nodes.convert import from_stamp
+from passive_sat_tracker.formats.messages import from_stamp
 
 # Each worker has ten domains of its own, used in turn.
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 8

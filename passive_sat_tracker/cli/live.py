@@ -1,4 +1,4 @@
-"""The commands that need ROS: `demo`, `run` and `node`."""
+"""The commands that need ROS: `demo`, `run`, `replay` and `node`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from passive_sat_tracker.cli.common import Commands, add_command, between, say
 from passive_sat_tracker.errors import InputError
 from passive_sat_tracker.formats.output import check_output
 from passive_sat_tracker.formats.setup import RATE_LIMITS, read_setup, shipped_setup
-from passive_sat_tracker.graph.plan import Part, plan
+from passive_sat_tracker.graph.plan import Part, plan, plan_replay
 from passive_sat_tracker.graph.supervisor import StopSignal, supervise
 from passive_sat_tracker.model import METHODS
 
@@ -21,9 +21,17 @@ NODES = {
     "file_driver": ("drivers", "FileDriverNode"),
     "fusion": ("fusion", "FusionNode"),
     "publisher": ("publisher", "PublisherNode"),
+    "recorder": ("recorder", "RecorderNode"),
+    "replay": ("replay", "ReplayNode"),
     "demo_monitor": ("demo_monitor", "DemoMonitor"),
 }
-_ROS_MODULES = ("rclpy", "diagnostic_msgs", "tf2_msgs", "passive_sat_tracker.msg")
+_ROS_MODULES = (
+    "rclpy",
+    "diagnostic_msgs",
+    "visualization_msgs",
+    "tf2_msgs",
+    "passive_sat_tracker.msg",
+)
 
 
 def add_commands(commands: Commands) -> None:
@@ -35,7 +43,12 @@ def add_commands(commands: Commands) -> None:
     part.add_argument("--station", metavar="NAME", help="start only this station's driver")
     part.add_argument("--fusion", action="store_true", help="start only fusion and the publisher")
     run.add_argument("--use-sim-time", action="store_true", help="follow /clock")
-    for parser in (demo, run):
+    replay = add_command(commands, "replay", "feed a recorded night through the graph", _replay)
+    replay.add_argument("bags", type=Path, nargs="+", metavar="BAG", help="several are merged")
+    replay.add_argument("--stations", type=Path, metavar="FILE", help="in place of those recorded")
+    replay.add_argument("--loop", action="store_true", help="start again at the end")
+    for parser in (demo, run, replay):
+        parser.add_argument("--record", type=Path, metavar="DIR", help="record a bag")
         parser.add_argument("--method", choices=METHODS, help="in place of the set-up's")
         parser.add_argument(
             "--rate", type=between(*RATE_LIMITS), metavar="N", help="play N times faster than life"
@@ -62,7 +75,14 @@ def _demo(options: argparse.Namespace) -> int:
     setup = read_setup(shipped_setup("paper.yaml"))
     say("ENVISAT, 2019-11-26, from two simulated stations that round their angles to 0.1°")
     return supervise(
-        plan(setup, "demo", method=options.method, rate=options.rate, plot=str(options.plot))
+        plan(
+            setup,
+            "demo",
+            method=options.method,
+            rate=options.rate,
+            plot=str(options.plot),
+            record=options.record,
+        )
     )
 
 
@@ -76,8 +96,22 @@ def _run(options: argparse.Namespace) -> int:
         method=options.method,
         rate=options.rate,
         use_sim_time=options.use_sim_time,
+        record=options.record,
     )
     say(f"Starting {', '.join(node.name for node in planned.nodes)}. Ctrl-C ends them.")
+    return supervise(planned)
+
+
+def _replay(options: argparse.Namespace) -> int:
+    _require_ros()
+    planned = plan_replay(
+        options.bags,
+        read_setup(options.stations) if options.stations else None,
+        method=options.method,
+        rate=options.rate,
+        loop=options.loop,
+        record=options.record,
+    )
     return supervise(planned)
 
 

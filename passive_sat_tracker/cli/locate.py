@@ -18,27 +18,28 @@ from passive_sat_tracker.cli.common import (
     uncollected,
 )
 from passive_sat_tracker.errors import InputError
-from passive_sat_tracker.formats.observations import Reading, read_observations
+from passive_sat_tracker.formats.inputs import read_inputs
+from passive_sat_tracker.formats.observations import Reading
 from passive_sat_tracker.formats.output import check_outputs
 from passive_sat_tracker.formats.setup import read_setup
-from passive_sat_tracker.formats.times import DATE_ORDERS, format_time
-from passive_sat_tracker.formats.tracks import write_tracks
 from passive_sat_tracker.formats.stations import NUMBERS, write_corrected
 from passive_sat_tracker.formats.summary import write_summary
+from passive_sat_tracker.formats.times import DATE_ORDERS, format_time
+from passive_sat_tracker.formats.tracks import write_tracks
 from passive_sat_tracker.locating.batch import check_estimate, locate
+from passive_sat_tracker.locating.ledger import REASONS, USED, WARNINGS
 from passive_sat_tracker.locating.result import Result
 from passive_sat_tracker.locating.summary import summarise
-from passive_sat_tracker.locating.ledger import REASONS, USED, WARNINGS
 from passive_sat_tracker.model import METHODS, NS, SETTINGS_LIMITS, Settings
 
 _BAD_ROWS_SHOWN = 50
 
 
 def add_commands(commands: Commands) -> None:
-    parser = add_command(commands, "locate", "turn tables of observations into tracks", _run)
+    parser = add_command(commands, "locate", "turn observations into tracks", _run)
     add = parser.add_argument
-    add("inputs", type=Path, nargs="+", metavar="INPUT", help="observation tables")
-    add("--stations", type=Path, metavar="FILE", help="a stations file or a set-up file")
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="tables or bags")
+    add("--stations", type=Path, metavar="FILE", help="a stations or set-up file; bags need none")
     add("-o", "--output", type=Path, default="-", help="the track table (default: standard output)")
     add("--method", choices=METHODS, help=f"default: the set-up's, or {Settings().method}")
     add("--causal", action="store_true", help="give what the fusion node would have published")
@@ -64,24 +65,23 @@ def add_commands(commands: Commands) -> None:
 
 
 def _run(options: argparse.Namespace) -> int:
-    if options.stations is None:
-        raise InputError("a table does not say where its stations are; add --stations FILE")
     if options.write_stations and not options.estimate:
         raise InputError("--write-stations has nothing to write; add --estimate clock,pointing")
     check_outputs(
         [options.output, options.summary, options.write_stations],
-        [*options.inputs, options.stations],
+        [*options.inputs, *filter(None, [options.stations])],
     )
-    setup = read_setup(options.stations)
-    settings = replace(setup.settings, method=options.method or setup.settings.method)
+    setup = read_setup(options.stations) if options.stations else None
+    settings = setup.settings if setup else Settings()
+    settings = replace(settings, method=options.method or settings.method)
     if options.max_gap is not None:
         settings = replace(settings, max_gap_s=options.max_gap)
     check_estimate(options.estimate, settings)
 
     with progress("reading", None, "lines") as advance, uncollected():
-        reading = read_observations(
+        reading = read_inputs(
             options.inputs,
-            setup.stations,
+            setup.stations if setup else {},
             date_order=options.date_order,
             encoding=options.encoding,
             skip_unknown_stations=options.skip_unknown_stations,
@@ -94,7 +94,7 @@ def _run(options: argparse.Namespace) -> int:
     with progress("locating", len(reading.observations), "observations") as advance:
         result = locate(
             reading.observations,
-            setup.stations,
+            reading.stations,
             settings,
             causal=options.causal,
             estimate=options.estimate,
@@ -103,7 +103,7 @@ def _run(options: argparse.Namespace) -> int:
     _account(reading, result)
     _tell(result)
     if options.summary:
-        summary = summarise(result, setup.stations, settings.method, len(reading.bad_rows))
+        summary = summarise(result, reading.stations, settings.method, len(reading.bad_rows))
         write_summary(options.summary, summary)
     states = result.states
     if not len(states):
@@ -112,7 +112,9 @@ def _run(options: argparse.Namespace) -> int:
     with progress("writing", len(states), "rows") as advance:
         write_tracks(options.output, states, advance)
     if options.write_stations:
-        write_corrected(options.stations, options.write_stations, result.calibrated(setup.stations))
+        write_corrected(
+            options.stations, options.write_stations, result.calibrated(reading.stations)
+        )
     tracks = len(np.unique(states.track))
     sigma_m = np.median(np.sqrt(states.covariance[:, :3, :3].trace(axis1=1, axis2=2)))
     say(

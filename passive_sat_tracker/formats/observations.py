@@ -24,7 +24,7 @@ from passive_sat_tracker.formats.times import (
     infer_date_order,
     parse_time,
 )
-from passive_sat_tracker.model import ARCSEC, Observation
+from passive_sat_tracker.model import ARCSEC, Observation, Station
 
 MAX_BYTES = 500_000_000
 MAX_LINES = 5_000_000
@@ -38,17 +38,19 @@ class BadRow:
     path: Path
     line: int
     problem: str
+    unit: str = "line"
 
     def __str__(self) -> str:
-        return f"{self.path}, line {self.line}: {self.problem}"
+        return f"{self.path}, {self.unit} {self.line}: {self.problem}"
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """Every row read, as an observation or as a bad row."""
+    """Every row read, as an observation or as a bad row; and any sites that came with them."""
 
     observations: list[Observation] = field(default_factory=list)
     bad_rows: list[BadRow] = field(default_factory=list)
+    stations: dict[str, Station] = field(default_factory=dict)
 
 
 def read_observations(

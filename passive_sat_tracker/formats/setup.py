@@ -10,6 +10,7 @@ from typing import Any
 
 from passive_sat_tracker.errors import InputError, quoted
 from passive_sat_tracker.formats import yaml_file
+from passive_sat_tracker.formats.shipped import shipped
 from passive_sat_tracker.formats.stations import parse_stations
 from passive_sat_tracker.formats.times import DATE_ORDERS, parse_time
 from passive_sat_tracker.formats.tle import parse_tles
@@ -75,6 +76,7 @@ class Setup:
     simulation: Simulation | None
     rate: float
     peers: tuple[str, ...]
+    record: Path | None
 
     @property
     def samplings(self) -> dict[str, Sampling]:
@@ -99,7 +101,9 @@ def read_stations(path: str | PathLike[str]) -> dict[str, Station]:
 
 def read_setup(path: str | PathLike[str]) -> Setup:
     root = yaml_file.load(Path(path))
-    keys = root.section(["stations", "fusion", "simulation", "rate", "peers"], ["stations"])
+    keys = root.section(
+        ["stations", "fusion", "simulation", "rate", "peers", "record"], ["stations"]
+    )
     stations, drivers = parse_stations(keys["stations"])
     setup = Setup(
         path=Path(path),
@@ -109,6 +113,7 @@ def read_setup(path: str | PathLike[str]) -> Setup:
         simulation=_simulation(keys["simulation"]) if "simulation" in keys else None,
         rate=keys["rate"].number(*RATE_LIMITS) if "rate" in keys else 1.0,
         peers=tuple(peer.text() for peer in keys["peers"].items()) if "peers" in keys else (),
+        record=keys["record"].file() if "record" in keys else None,
     )
     if any(isinstance(driver, SimulatorDriver) for driver in setup.drivers.values()):
         setup.require_simulation()
@@ -166,7 +171,7 @@ def _driver(driver: Value) -> Driver:
     keys = driver.section([*common, *_DRIVER_KEYS[kind]], ["path"] if kind == "file" else [])
     reliability = keys["reliability"].choice(RELIABILITIES) if "reliability" in keys else "reliable"
     if kind == "file":
-        path = driver.path.resolve().parent / Path(keys["path"].text()).expanduser()
+        path = keys["path"].file()
         order = keys["date_order"].choice(DATE_ORDERS) if "date_order" in keys else None
         return FileDriver(path, order, reliability)
     numbers = {
@@ -186,10 +191,10 @@ def _outage(outage: Value) -> tuple[float, float]:
 
 
 def shipped_setup(name: str) -> Path:
-    """A file of config/, in a checkout or wherever pip or colcon installed it."""
-    package = Path(__file__).absolute().parents[1]
-    prefixes = (prefix / "share" / package.name for prefix in package.parents)
-    for folder in (package.parent, *prefixes):
-        if (folder / "config" / name).is_file():
-            return folder / "config" / name
-    raise InputError(f"config/{name} is missing from this install; install the package again")
+    return shipped(f"config/{name}")
+
+
+def check_rate(rate: float, name: str = "rate") -> float:
+    if not RATE_LIMITS[0] <= rate <= RATE_LIMITS[1]:
+        raise InputError(f"{name} is {rate:g}; it must be {RATE_LIMITS[0]:g} to {RATE_LIMITS[1]:g}")
+    return float(rate)

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from passive_sat_tracker.errors import quoted
 from passive_sat_tracker.formats.output import whole_file
 from passive_sat_tracker.formats.yaml_file import Value, load, read
@@ -64,17 +66,36 @@ def parse_stations(stations: Value) -> tuple[dict[str, Station], dict[str, Value
     return parsed, drivers
 
 
-def write_corrected(source: Path, output: Path, stations: Mapping[str, Station]) -> None:
-    """A copy of a stations file, comments and all, with the numbers of these stations."""
+def write_corrected(source: Path | None, output: Path, stations: Mapping[str, Station]) -> None:
+    """A stations file. If `source` has just these stations it is copied, comments and all."""
+    text = (source and _edited(source, stations)) or _as_text(stations)
+    with whole_file(output) as file:
+        file.write(text)
+
+
+def _edited(source: Path, stations: Mapping[str, Station]) -> str | None:
     text = read(source)
-    entry = load(source, text).mapping()
-    entries = next(value for key, value in entry.items() if key.lower() == "stations")
+    keys = load(source, text).mapping()
+    entries = next(value for key, value in keys.items() if key.lower() == "stations")
     before, edits = parse_stations(entries)[0], []
+    if before.keys() != stations.keys():
+        return None
     for name, value in entries.mapping().items():
         for key, (field, unit) in NUMBERS.items():
             if (number := getattr(stations[name], field)) != getattr(before[name], field):
                 edits.append(value.edit(key, f"{number / unit:.7f}"))
     for start, end, new in sorted(edits, reverse=True):
         text = text[:start] + new + text[end:]
-    with whole_file(output) as file:
-        file.write(text)
+    return text
+
+
+def _as_text(stations: Mapping[str, Station]) -> str:
+    blank, entries = Station("", 0.0, 0.0, 0.0), {}
+    for name, station in stations.items():
+        entry = {
+            key: round(getattr(station, field) / unit, 9)
+            for key, (field, unit) in NUMBERS.items()
+            if key in _REQUIRED or getattr(station, field) != getattr(blank, field)
+        }
+        entries[name] = entry | {key: getattr(station, key) for key in FLAGS}
+    return yaml.safe_dump({"stations": entries}, sort_keys=False, allow_unicode=True)

@@ -65,6 +65,10 @@ class Value:
             raise self.error(f"{self.key} needs a single value")
         return self._node.value.strip().strip("“”‘’")
 
+    def file(self) -> Path:
+        """A path, taken from this file's folder."""
+        return self.path.resolve().parent / Path(self.text()).expanduser()
+
     def number(self, low: float = -math.inf, high: float = math.inf, hint: str = "") -> float:
         text = self.text()
         try:

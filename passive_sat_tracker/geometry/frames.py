@@ -93,8 +93,8 @@ def _slow_motion(time_ns: Times) -> _SlowMotion:
     blocks = time_ns // _BLOCK_NS
     if blocks.size == 0:
         return _SlowMotion(np.array(0.0), np.eye(3), np.eye(3))
-    if blocks.size == 1:
-        return _block(blocks.item())
+    if blocks.size == 1 or (blocks == blocks.item(0)).all():
+        return _block(blocks.item(0))
     numbers, rows = np.unique(blocks, return_inverse=True)
     columns = zip(*map(_block, numbers.tolist()), strict=True)
     return _SlowMotion(*(np.array(column)[rows] for column in columns))

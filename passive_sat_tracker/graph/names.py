@@ -10,6 +10,9 @@ EARTH = "earth"
 TRACK_TOPIC = "track"
 FUSED_TOPIC = "fusion/track"
 STATIONS_TOPIC = "fusion/stations"
+FIX_TOPIC, ODOMETRY_TOPIC, PATH_TOPIC = "track/fix", "track/odometry", "track/path"
+MARKERS_TOPIC, SCENERY_TOPIC = "markers", "markers/scenery"
+RECORDED = "/recorded"  # the prefix of results in a bag
 
 
 def station_token(name: str) -> str:

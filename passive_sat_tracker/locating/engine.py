@@ -62,6 +62,14 @@ class Engine:
             return []
         return self._method.add(site, observation, now_s)
 
+    def extend(self, observations: Iterable[Observation], now_s: float) -> list[Estimate]:
+        """Observations that arrived together, and a poll."""
+        return [e for o in observations for e in self.add(o, now_s)] + self.poll(now_s)
+
+    def restart(self, time_ns: int) -> list[Estimate]:
+        """Ends every track, because time has gone back to about `time_ns`."""
+        return self._method.restart(time_ns)
+
     def poll(self, now_s: float) -> list[Estimate]:
         return self._method.poll(now_s)
 

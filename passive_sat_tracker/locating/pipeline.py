@@ -88,6 +88,9 @@ class Pipelines:
     def poll(self, now_s: float) -> list[Estimate]:
         return [e for pipeline in self._pipelines.values() for e in pipeline.poll(now_s)]
 
+    def restart(self, _: int) -> list[Estimate]:
+        return self.finish()
+
     def finish(self) -> list[Estimate]:
         pipelines, self._pipelines = self._pipelines, {}
         return [estimate for pipeline in pipelines.values() for estimate in pipeline.finish()]

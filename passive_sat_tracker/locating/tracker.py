@@ -36,7 +36,9 @@ class Tracker:
 
     def add(self, observation: Observation, now_s: float | None = None) -> list[TrackState]:
         """Takes one observation. Live, pass `time.monotonic()` and call `poll` regularly."""
-        return self._states(self._engine.add(observation, now_s))
+        if now_s is None:
+            return self._states(self._engine.add(observation))
+        return self._states(self._engine.extend([observation], now_s))
 
     def poll(self, now_s: float) -> list[TrackState]:
         """The states that were waiting for a station that has gone quiet."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 import traceback
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -46,6 +47,19 @@ def lossless(reliability: ReliabilityPolicy, durability: DurabilityPolicy) -> Qo
     )
 
 
+def drain(subscription: Any, most: int = 5000) -> list[Any]:
+    """The messages that are waiting. The executor takes longer to hand over each one than we take
+    to use it, so at high rates one callback fetches the rest itself."""
+    messages: list[Any] = []
+    with subscription.handle:
+        while len(messages) < most:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                break
+            messages.append(taken[0])
+    return messages
+
+
 class BaseNode(Node):
     """Setting `exit_status` ends the process."""
 
@@ -60,6 +74,10 @@ class BaseNode(Node):
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
         """A timer in real time, which keeps going when /clock does not."""
         return self.create_timer(period_s, callback, clock=self._steady)
+
+    def rest(self, seconds: float = 0.02) -> None:
+        """Lets messages gather, since a batch costs less than its messages one by one."""
+        time.sleep(seconds)
 
     def parameter(self, name: str, default: T, description: str) -> T:
         """Declares a read-only parameter. A whole number is fine where a float is wanted."""

@@ -1,123 +1,133 @@
-"""Library values to ROS messages and back."""
+"""Library values as ROS messages. The way back is in formats/messages.py."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
+import numpy as np
 from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from passive_sat_tracker import msg
+from passive_sat_tracker.formats.messages import STATION_FIELDS, ZERO_CELSIUS_K
+from passive_sat_tracker.geometry.frames import enu_to_ecef
 from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.graph.names import EARTH, station_token, track_frame
-from passive_sat_tracker.model import NS, Observation, Station, TrackState
+from passive_sat_tracker.model import NS, Observation, Station, TrackTable
 
 LAST_STAMP_NS = 2**31 * NS - 1  # in January 2038
-_ZERO_CELSIUS_K = 273.15
-# The fields of the Station message that differ from the library's in name alone.
-_STATION_FIELDS = {
-    "name": "name",
-    "latitude": "latitude_rad",
-    "longitude": "longitude_rad",
-    "height": "height_m",
-    "sigma": "sigma_rad",
-    "axis_sigma": "axis_sigma_rad",
-    "resolution": "resolution_rad",
-    "refraction": "refraction",
-    "light_time": "light_time",
-    "clock_offset": "clock_offset_s",
-    "azimuth_bias": "azimuth_bias_rad",
-    "elevation_bias": "elevation_bias_rad",
-    "reference": "reference",
-    "min_elevation": "min_elevation_rad",
+_REFRACTION = {
+    None: msg.AzEl.REFRACTION_AS_STATION,
+    True: msg.AzEl.REFRACTED,
+    False: msg.AzEl.UNREFRACTED,
 }
-_REFRACTED = {msg.AzEl.REFRACTED: True, msg.AzEl.UNREFRACTED: False}
-_REFRACTION = {refracted: code for code, refracted in _REFRACTED.items()}
+_UNKNOWN_VARIANCE = 1e6  # of an orientation that is not measured
 
 
 def to_stamp(time_ns: int) -> Time:
     return Time(sec=time_ns // NS, nanosec=time_ns % NS)
 
 
-def from_stamp(stamp: Time) -> int:
-    return stamp.sec * NS + stamp.nanosec
-
-
 def to_station_message(station: Station) -> msg.Station:
-    values = {theirs: getattr(station, ours) for theirs, ours in _STATION_FIELDS.items()}
+    values = {theirs: getattr(station, ours) for theirs, ours in STATION_FIELDS.items()}
     message = msg.Station(**{k: float(v) if type(v) is int else v for k, v in values.items()})
     if station.pressure_hpa is not None:
         message.pressure = station.pressure_hpa * 100.0
     if station.temperature_c is not None:
-        message.temperature = station.temperature_c + _ZERO_CELSIUS_K
+        message.temperature = station.temperature_c + ZERO_CELSIUS_K
     return message
 
 
-def from_station_message(message: msg.Station) -> Station:
-    """Raises InputError for an impossible value."""
-    return Station(
-        **{ours: getattr(message, theirs) for theirs, ours in _STATION_FIELDS.items()},
-        pressure_hpa=message.pressure / 100 if message.pressure else None,
-        temperature_c=message.temperature - _ZERO_CELSIUS_K if message.temperature else None,
-    )
+class AzElMaker:
+    """One station's messages. Making a message takes long, so each call refills the same one."""
 
+    def __init__(self, station: Station) -> None:
+        self._message = msg.AzEl(station=station.name, site=to_station_message(station))
+        self._message.header.frame_id = station_token(station.name)
 
-def to_azel(observation: Observation, site: msg.Station, sequence: int = 0) -> msg.AzEl:
-    message = msg.AzEl(
-        station=observation.station,
-        azimuth=observation.azimuth_rad,
-        elevation=observation.elevation_rad,
-        sigma=observation.sigma_rad or 0.0,
-        target=observation.target,
-        sequence=sequence,
-        site=site,
-    )
-    if observation.refracted is not None:
+    def __call__(self, observation: Observation) -> msg.AzEl:
+        message, stamp = self._message, self._message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(observation.time_ns, NS)
+        message.angles = message.HORIZONTAL if observation.ra_rad is None else message.EQUATORIAL
+        message.azimuth, message.elevation = observation.azimuth_rad, observation.elevation_rad
+        message.right_ascension = observation.ra_rad or 0.0
+        message.declination = observation.dec_rad or 0.0
         message.refraction = _REFRACTION[observation.refracted]
-    message.header.stamp = to_stamp(observation.time_ns)
-    message.header.frame_id = station_token(observation.station)
-    return message
+        message.sigma, message.target = observation.sigma_rad or 0.0, observation.target
+        message.sequence += 1
+        return message
 
 
-def from_azel(message: msg.AzEl) -> Observation:
-    horizontal = message.angles == msg.AzEl.HORIZONTAL
-    return Observation(
-        from_stamp(message.header.stamp),
-        message.station or message.site.name,
-        message.azimuth if horizontal else math.nan,
-        message.elevation,
-        message.sigma or None,
-        message.target,
-        _REFRACTED.get(message.refraction),
-    )
+class TrackMaker:
+    """Each track has one message, which is refilled for each of its states."""
+
+    def __init__(self, sites: Mapping[str, Site], method: str) -> None:
+        self.latest: dict[int, msg.Track] = {}
+        self._sites, self._method = sites, method
+
+    def __call__(self, table: TrackTable) -> Iterator[msg.Track]:
+        position, velocity = table.position_ecef_m, table.velocity_ecef_m_s
+        moving = np.nan_to_num(velocity) if self._method != "orbit" else velocity
+        views = [
+            (name, ranges.tolist(), *(a.tolist() for a in self._sites[name].look(position, moving)))
+            for name, ranges in table.ranges_m.items()
+        ]
+        for row in range(len(table)):
+            message = self._message(table.track.item(row), table.target[row])
+            stamp, at, speed = message.header.stamp, message.position, message.velocity
+            stamp.sec, stamp.nanosec = divmod(table.time_ns.item(row), NS)
+            at.x, at.y, at.z = position[row].tolist()
+            speed.x, speed.y, speed.z = velocity[row].tolist()
+            message.covariance = covariance = table.covariance[row].ravel()
+            message.position_sigma = math.sqrt(covariance[0] + covariance[7] + covariance[14])
+            message.latitude = table.latitude_rad.item(row)
+            message.longitude = table.longitude_rad.item(row)
+            message.height = table.height_m.item(row)
+            message.right_ascension = table.ra_rad.item(row)
+            message.declination = table.dec_rad.item(row)
+            message.distance = table.distance_m.item(row)
+            message.miss_distance = table.miss_distance_m.item(row)
+            message.convergence_angle = table.convergence_rad.item(row)
+            message.chi_square = table.chi_square.item(row)
+            message.warnings = list(table.warnings[row])
+            if len(message.stations) != len(views):
+                message.stations = [msg.StationView(station=view[0]) for view in views]
+            for view, (name, ranges, azimuths, elevations) in zip(
+                message.stations, views, strict=True
+            ):
+                view.used, view.range = name in table.stations[row], ranges[row]
+                view.azimuth, view.elevation = azimuths[row], elevations[row]
+            yield message
+
+    def _message(self, number: int, target: str) -> msg.Track:
+        if number not in self.latest:
+            frame = track_frame(number)
+            message = msg.Track(id=number, child_frame_id=frame, target=target, method=self._method)
+            message.header.frame_id = EARTH
+            self.latest[number] = message
+        return self.latest[number]
 
 
-def to_track(state: TrackState, sites: Mapping[str, Site], method: str) -> msg.Track:
-    position, velocity = state.position_ecef_m, state.velocity_ecef_m_s
-    message = msg.Track(
-        id=state.track,
-        child_frame_id=track_frame(state.track),
-        target=state.target,
-        method=method,
-        covariance=state.covariance.ravel(),
-        latitude=state.latitude_rad,
-        longitude=state.longitude_rad,
-        height=state.height_m,
-        right_ascension=state.ra_rad,
-        declination=state.dec_rad,
-        distance=state.distance_m,
-        position_sigma=math.sqrt(state.covariance[:3, :3].trace()),
-        miss_distance=state.miss_distance_m,
-        convergence_angle=state.convergence_rad,
-        chi_square=state.chi_square,
-        warnings=list(state.warnings),
-    )
-    message.header.stamp, message.header.frame_id = to_stamp(state.time_ns), EARTH
-    message.position.x, message.position.y, message.position.z = position.tolist()
-    message.velocity.x, message.velocity.y, message.velocity.z = velocity.tolist()
-    for name, range_m in state.ranges_m.items():
-        azimuth, elevation = sites[name].look(position, velocity)
-        view = msg.StationView(station=name, used=name in state.stations, range=range_m)
-        view.azimuth, view.elevation = float(azimuth), float(elevation)
-        message.stations.append(view)
-    return message
+def to_fix(track: msg.Track) -> NavSatFix:
+    """Its frame is the track's, and its covariance is east-north-up at the target."""
+    fix = NavSatFix(altitude=track.height, position_covariance_type=NavSatFix.COVARIANCE_TYPE_KNOWN)
+    fix.header.stamp, fix.header.frame_id = track.header.stamp, track.child_frame_id
+    fix.status.status = NavSatStatus.STATUS_FIX
+    fix.latitude, fix.longitude = math.degrees(track.latitude), math.degrees(track.longitude)
+    axes = enu_to_ecef(track.latitude, track.longitude)
+    fix.position_covariance = (axes.T @ np.reshape(track.covariance, (6, 6))[:3, :3] @ axes).ravel()
+    return fix
+
+
+def to_odometry(track: msg.Track) -> Odometry:
+    """The track's frame is parallel to `earth`, so the twist is the ECEF velocity."""
+    odometry = Odometry(header=track.header, child_frame_id=track.child_frame_id)
+    odometry.pose.pose.position, odometry.twist.twist.linear = track.position, track.velocity
+    covariance = np.reshape(track.covariance, (6, 6))
+    for part, block in ((odometry.pose, covariance[:3, :3]), (odometry.twist, covariance[3:, 3:])):
+        whole = np.eye(6) * _UNKNOWN_VARIANCE
+        whole[:3, :3] = block
+        part.covariance = whole.ravel()
+    return odometry

@@ -13,13 +13,13 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from passive_sat_tracker import msg
 from passive_sat_tracker.experiments.scoring import score
+from passive_sat_tracker.formats.messages import from_stamp
 from passive_sat_tracker.formats.output import check_output
 from passive_sat_tracker.formats.setup import read_setup, shipped_setup
 from passive_sat_tracker.formats.times import format_time
 from passive_sat_tracker.graph.names import TRACK_TOPIC
 from passive_sat_tracker.model import NS
 from passive_sat_tracker.nodes.base import OK, BaseNode, lossless
-from passive_sat_tracker.nodes.convert import from_stamp
 from passive_sat_tracker.orbits.elements import ephemeris
 
 _GIVE_UP_S = 60.0
@@ -44,6 +44,8 @@ class DemoMonitor(BaseNode):
         self.every(1.0, self._check_silence)
 
     def _on_track(self, track: msg.Track) -> None:
+        if track.status == msg.Track.ENDED:
+            return
         time_ns, simulation = from_stamp(track.header.stamp), self._simulation
         if not self._tracks:
             print(f"{'time':27}  {'latitude':>9} {'longitude':>10} {'height':>11} {'sigma':>8}")

@@ -13,17 +13,17 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from passive_sat_tracker import msg
 from passive_sat_tracker.errors import InputError, suggestion
-from passive_sat_tracker.formats.observations import read_observations
-from passive_sat_tracker.formats.setup import RATE_LIMITS, RELIABILITIES, FileDriver, read_setup
+from passive_sat_tracker.formats.inputs import read_inputs
+from passive_sat_tracker.formats.setup import RELIABILITIES, FileDriver, check_rate, read_setup
 from passive_sat_tracker.formats.times import DATE_ORDERS
 from passive_sat_tracker.graph.names import azel_topic
 from passive_sat_tracker.model import Observation, Sampling
 from passive_sat_tracker.nodes.base import BACKLOG, DISCOVERY_S, OK, WARN, BaseNode, latched
-from passive_sat_tracker.nodes.convert import LAST_STAMP_NS, to_azel, to_station_message
+from passive_sat_tracker.nodes.convert import LAST_STAMP_NS, AzElMaker
 from passive_sat_tracker.sensors.playback import Playback, true_time_ns
 from passive_sat_tracker.sensors.simulator import simulate
 
-_TICK_S = 0.005
+_TICK_S = 0.004
 _BURST = 200  # messages between checks that subscribers are keeping up
 _WAIT_S = 30.0
 _SETTLE_S = 0.3  # discovery is not mutual at once
@@ -43,10 +43,8 @@ class PlayingDriver(BaseNode):
             hint = suggestion(self.station, self.setup.stations)
             raise InputError(f"parameter station: {config} has no {self.station!r}; {hint}")
         self.driver = self.setup.drivers.get(self.station)
-        self._rate = self.parameter("rate", self.setup.rate, "Playback speed; 1 is real time")
-        if not RATE_LIMITS[0] <= self._rate <= RATE_LIMITS[1]:
-            low, high = RATE_LIMITS
-            raise InputError(f"parameter rate is {self._rate:g}; it must be {low:g} to {high:g}")
+        rate = self.parameter("rate", self.setup.rate, "Playback speed; 1 is real time")
+        self._rate = check_rate(rate, "parameter rate")
         reliability = self.driver.reliability if self.driver else "reliable"
         reliability = self.parameter("reliability", reliability, "reliable or best_effort")
         if reliability not in RELIABILITIES:
@@ -60,6 +58,7 @@ class PlayingDriver(BaseNode):
 
     def play(self, observations: list[Observation]) -> None:
         stations = self.setup.stations
+        observations = [o for o in observations if o.station in stations]
         origin_ns = self._origin_ns(observations)
         own = [o for o in observations if self.station in ("", o.station)]
         playable = [o for o in own if 0 < o.time_ns <= LAST_STAMP_NS]
@@ -72,7 +71,7 @@ class PlayingDriver(BaseNode):
         best_effort = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)
         qos = latched(BACKLOG) if self._reliable else best_effort
         self._outputs = {n: self.create_publisher(msg.AzEl, azel_topic(n), qos) for n in names}
-        self._sites = {name: to_station_message(stations[name]) for name in names}
+        self._makers = {name: AzElMaker(stations[name]) for name in names}
         if not self._reliable:
             self._wait_for = [*self._wait_for, *map(azel_topic, names)]
         self._sim_time = self.get_parameter("use_sim_time").value
@@ -92,17 +91,18 @@ class PlayingDriver(BaseNode):
         others = {d for d in self.setup.drivers.values() if isinstance(d, FileDriver)}
         for other in others:
             own = isinstance(self.driver, FileDriver) and other.path == self.driver.path
-            if not own and other.path.is_file():
+            if not own and other.path.exists():
                 observations = (
                     observations
-                    + read_observations(
-                        other.path,
+                    + read_inputs(
+                        [other.path],
                         stations,
                         date_order=other.date_order,
                         skip_unknown_stations=True,
                     ).observations
                 )
-        return min([*starts, *(true_time_ns(o, stations) for o in observations)], default=0)
+        known = (o for o in observations if o.station in stations and o.time_ns > 0)
+        return min([*starts, *(true_time_ns(o, stations) for o in known)], default=0)
 
     def _unheard(self) -> list[str]:
         return [t for t in self._wait_for if not self.count_subscribers(self.resolve_topic_name(t))]
@@ -124,9 +124,8 @@ class PlayingDriver(BaseNode):
         for observation in due:
             name = observation.station
             self._published[name] += 1
-            message = to_azel(observation, self._sites[name], self._published[name])
-            self._outputs[name].publish(message)
-        if len(due) == _BURST:
+            self._outputs[name].publish(self._makers[name](observation))
+        if len(due) >= _BURST:
             self.close()
         if not self._playback.remaining and (due or not self._sim_time):
             self.get_logger().info(f"finished: published {self._published.total()} observations")
@@ -176,7 +175,7 @@ class FileDriverNode(PlayingDriver):
         order = self.parameter("date_order", order, "dmy or mdy, for dates such as 03/04/2025")
         if order and order not in DATE_ORDERS:
             raise InputError(f"parameter date_order: {suggestion(order, DATE_ORDERS)}")
-        reading = read_observations(Path(path), self.setup.stations, date_order=order or None)
+        reading = read_inputs([Path(path)], self.setup.stations, date_order=order or None)
         for row in reading.bad_rows[:20]:
             self.get_logger().warning(str(row))
         if reading.bad_rows:

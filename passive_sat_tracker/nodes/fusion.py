@@ -5,49 +5,36 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from dataclasses import dataclass, field
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.duration import Duration
 
 from passive_sat_tracker import msg
 from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.formats.messages import from_azel, from_station_message
 from passive_sat_tracker.formats.setup import FUSION_KEYS, read_setup
 from passive_sat_tracker.formats.stations import MAX_STATIONS
-from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.graph.names import FUSED_TOPIC, STATIONS_TOPIC, azel_topic
-from passive_sat_tracker.locating.ledger import REASONS, USED
-from passive_sat_tracker.locating.tracker import Tracker
-from passive_sat_tracker.model import METHODS, SETTINGS_LIMITS, Settings, Station, TrackState
-from passive_sat_tracker.nodes.base import BACKLOG, OK, WARN, BaseNode, latched
-from passive_sat_tracker.nodes.convert import (
-    from_azel,
-    from_station_message,
-    to_station_message,
-    to_track,
-)
+from passive_sat_tracker.locating.engine import Engine
+from passive_sat_tracker.locating.estimate import Estimate, tabulate
+from passive_sat_tracker.locating.ledger import REASONS
+from passive_sat_tracker.locating.orbit.sequencer import HOLD_S
+from passive_sat_tracker.model import METHODS, NS, SETTINGS_LIMITS, Notice, Settings, Station
+from passive_sat_tracker.nodes.base import BACKLOG, WARN, BaseNode, latched
+from passive_sat_tracker.nodes.convert import TrackMaker, to_station_message
+from passive_sat_tracker.nodes.fusion_health import Link, outcomes, overall, station_health
 from passive_sat_tracker.nodes.inputs import SensorInputs
 
 _POLL_S = 0.05
 _QUIET_S = 5.0
+_NOTICE_S = 30.0  # for how long a notice about a track shows in the diagnostics
 _DESCRIPTIONS = {
     "slop": "Longest gap in one station's samples that is interpolated across, in seconds",
     "queue_size": "Samples that a station may queue for the sake of a third that lags",
     "max_delay": "Real seconds to wait for a silent station before going on without it",
     "lag": "How far ahead the paper method's smoother looks, in seconds",
+    "late_window": "How far behind the others an observation may be for the orbit method, in seconds",
 }
-
-
-@dataclass(slots=True)
-class _Link:
-    """What has come from one station."""
-
-    received: int = 0
-    lost: int = 0
-    sequence: int = 0
-    heard_s: float = -math.inf
-    site: msg.Station | None = None
-    reported: Counter[str] = field(default_factory=Counter)
 
 
 class FusionNode(BaseNode):
@@ -64,17 +51,21 @@ class FusionNode(BaseNode):
             [azel_topic(name) for name in self._configured],
             "The sensor topics; with none, and no config, every AzEl topic",
         )
-        self._tracker = Tracker({}, self._settings)
-        self._sites: dict[str, Site] = {}
-        self._links: dict[str, _Link] = {}
+        if self.parameter("any_topic", False, "Listen to every AzEl topic, in place of `topics`"):
+            topics = []
+        self._engine = Engine({}, self._settings)
+        self._maker = TrackMaker(self._engine.sites, self._settings.method)
+        self._links: dict[str, Link] = {}
+        self._notice: tuple[Notice, float] | None = None
+        self._clock_ns = 0
         self._published = 0
         self._published_s = -math.inf
         self._tracks = self.create_publisher(msg.Track, FUSED_TOPIC, latched(BACKLOG))
         self._stations = self.create_publisher(msg.Station, STATIONS_TOPIC, latched(MAX_STATIONS))
         for station in self._configured.values():
             self._set_station(station)
-        self._inputs = SensorInputs(self, topics, self._receive)
-        self.every(_POLL_S, lambda: self._publish(self._tracker.poll(time.monotonic())))
+        self._inputs = SensorInputs(self, topics, self._on_angles)
+        self.every(_POLL_S, self._poll)
 
     def _read_settings(self, defaults: Settings) -> Settings:
         values = {}
@@ -86,9 +77,8 @@ class FusionNode(BaseNode):
         return Settings(self.parameter("method", defaults.method, " or ".join(METHODS)), **values)
 
     def _set_station(self, station: Station) -> None:
-        self._tracker.set_station(station)
-        self._sites[station.name] = Site(station)
-        self._links.setdefault(station.name, _Link())
+        self._engine.set_station(station)
+        self._links.setdefault(station.name, Link())
         self._stations.publish(to_station_message(station))
 
     def _learn_site(self, name: str, site: msg.Station) -> None:
@@ -101,9 +91,29 @@ class FusionNode(BaseNode):
         except InputError as error:
             self.get_logger().warning(f"site ignored: {error}", throttle_duration_sec=10.0)
 
-    def _receive(self, message: msg.AzEl) -> None:
-        observation, now_s = from_azel(message), time.monotonic()
-        name = observation.station
+    def _on_angles(self, topic: str, message: msg.AzEl) -> None:
+        """Goes on taking batches while they keep coming, for as long as the timers can wait."""
+        batch, until_s = [(topic, message)], time.monotonic() + _POLL_S
+        while True:
+            batch += self._inputs.drain()
+            now_s = time.monotonic()
+            self._take(batch, now_s)
+            if not batch or now_s > until_s + _POLL_S:
+                return
+            self.rest(max(now_s + 1.2 * HOLD_S - time.monotonic(), 0.0))
+            if now_s > until_s:
+                self._publish(self._engine.poll(time.monotonic()))
+                return
+            batch = []
+
+    def _take(self, batch: list[tuple[str, msg.AzEl]], now_s: float) -> None:
+        observations = []
+        for _, message in batch:
+            observations.append(observation := from_azel(message))
+            self._note(observation.station, message, now_s)
+        self._publish(self._engine.extend(observations, now_s))
+
+    def _note(self, name: str, message: msg.AzEl, now_s: float) -> None:
         if name and name not in self._configured:
             self._learn_site(name, message.site)
         if link := self._links.get(name):
@@ -117,52 +127,53 @@ class FusionNode(BaseNode):
                 f"unknown station {name!r}; {REASONS['unknown_station']}",
                 throttle_duration_sec=10.0,
             )
-        self._publish(self._tracker.add(observation, now_s))
 
-    def _publish(self, states: list[TrackState]) -> None:
-        for state in states:
-            self._tracks.publish(to_track(state, self._sites, self._settings.method))
-            self._published += 1
+    def _poll(self) -> None:
+        self._take(self._inputs.drain(), time.monotonic())
+        if self.get_parameter("use_sim_time").value:
+            before_ns, self._clock_ns = self._clock_ns, self.get_clock().now().nanoseconds
+            if self._clock_ns < before_ns - NS:
+                self.get_logger().info("/clock has gone back; starting afresh")
+                self._publish(self._engine.restart(self._clock_ns))
+
+    def _publish(self, estimates: list[Estimate]) -> None:
+        ledger = self._engine.ledger
+        if estimates:
+            for message in self._maker(tabulate(estimates, self._engine.sites)):
+                self._tracks.publish(message)
+            self._published += len(estimates)
             self._published_s = time.monotonic()
+        while ledger.ended:
+            if last := self._maker.latest.pop(ledger.ended.popleft(), None):
+                last.status = msg.Track.ENDED
+                self._tracks.publish(last)
+        while ledger.notices:
+            notice = ledger.notices.popleft()
+            self.get_logger().warning(str(notice))
+            if not notice.station:
+                self._notice = notice, time.monotonic()
 
     def close(self) -> None:
-        self._publish(self._tracker.finish())
+        self._take(self._inputs.drain(), time.monotonic())
+        self._publish(self._engine.finish())
         self._tracks.wait_for_all_acked(Duration(seconds=1))
 
     def health(self) -> list[DiagnosticStatus]:
-        now_s, counts = time.monotonic(), self._tracker.counts
+        now_s, ledger = time.monotonic(), self._engine.ledger
         quiet_s = _QUIET_S + self._settings.max_gap_s
         sending = [name for name, link in self._links.items() if now_s - link.heard_s < quiet_s]
-        if now_s - self._published_s < quiet_s:
-            level, message = OK, "locating"
-        elif not sending:
-            level, message = OK, "waiting for observations"
-        elif len(sending) == 1:
-            level, message = WARN, f"only {sending[0]} is sending; a position needs two stations"
-        else:
-            level, message = WARN, "no position yet; check the clocks, slop and the drop counts"
+        level, message = overall(now_s - self._published_s < quiet_s, sending)
+        if self._notice and now_s - self._notice[1] < _NOTICE_S:
+            level, message = WARN, str(self._notice[0])
         values = {
             "method": self._settings.method,
+            "tracks": len(self._maker.latest),
             "published": self._published,
-            "waiting": self._tracker.waiting,
-            **_outcomes(sum(counts.values(), Counter())),
+            "waiting": self._engine.waiting,
+            **outcomes(sum(ledger.by_station.values(), Counter())),
         }
-        statuses = [self.status(level, message, values)]
-        for name, link in self._links.items():
-            own = counts.get(name, Counter())
-            new, link.reported = own - link.reported, own
-            worst = next((reason for reason, _ in new.most_common() if reason != USED), None)
-            if worst:
-                level, message = WARN, f"{worst}: {REASONS[worst]}"
-            elif name in sending:
-                level, message = OK, "sending"
-            else:
-                level, message = WARN, "silent" if link.received else f"no {azel_topic(name)} yet"
-            values = {"received": link.received, "lost_in_transit": link.lost, **_outcomes(own)}
-            statuses.append(self.status(level, message, values, name))
-        return statuses
-
-
-def _outcomes(counts: Counter[str]) -> dict[str, int]:
-    dropped = {f"dropped_{reason}": counts[reason] for reason in REASONS if counts[reason]}
-    return {USED: counts[USED], **dropped}
+        stations = (
+            self.status(*station_health(name, link, ledger, name in sending), name)
+            for name, link in self._links.items()
+        )
+        return [self.status(level, message, values), *stations]

@@ -7,6 +7,7 @@ one a transient-local subscriber, and a weaker subscriber than need be loses mes
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -15,38 +16,53 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from passive_sat_tracker import msg
 from passive_sat_tracker.errors import InputError
-from passive_sat_tracker.nodes.base import BaseNode, lossless
+from passive_sat_tracker.formats.messages import AZEL_TYPE
+from passive_sat_tracker.nodes.base import BaseNode, drain, lossless
 
-_TYPE = "passive_sat_tracker/msg/AzEl"
 _LOOK_EVERY_S = 0.1
 
 
 class SensorInputs:
-    """Subscribes to `topics`, or with none given to every AzEl topic that appears."""
+    """Subscribes to `topics`, or with none given to every AzEl topic that appears.
+
+    The callback gets the topic and the message, which with `raw` is its bytes.
+    """
 
     def __init__(
-        self, node: BaseNode, topics: list[str], callback: Callable[[msg.AzEl], None]
+        self,
+        node: BaseNode,
+        topics: list[str],
+        callback: Callable[[str, Any], None],
+        raw: bool = False,
     ) -> None:
         for topic in topics:
             try:
                 validate_topic_name(topic)
             except InvalidTopicNameException as error:
                 raise InputError(f"parameter topics: {error}") from None
-        self._node, self._callback = node, callback
+        self._node, self._callback, self._raw = node, callback, raw
         self._topics = [node.resolve_topic_name(topic) for topic in topics]
         self._subscriptions: dict[str, dict[tuple[Any, Any], Any]] = {}
         node.every(_LOOK_EVERY_S, self._look)
 
+    def drain(self) -> list[tuple[str, Any]]:
+        return [
+            (topic, message)
+            for topic, own in self._subscriptions.items()
+            for subscription in own.values()
+            for message in drain(subscription)
+        ]
+
     def _look(self) -> None:
         node = self._node
         topics = self._topics or [
-            n for n, types in node.get_topic_names_and_types() if _TYPE in types
+            n for n, types in node.get_topic_names_and_types() if AZEL_TYPE in types
         ]
         for topic in topics:
             offers = {
                 (info.qos_profile.reliability, info.qos_profile.durability)
                 for info in node.get_publishers_info_by_topic(topic)
-                if info.topic_type == _TYPE
+                if info.topic_type == AZEL_TYPE
             }
             # With no publisher, the last subscriptions stay for the one that comes back.
             if offers:
@@ -56,7 +72,11 @@ class SensorInputs:
         current = self._subscriptions.setdefault(topic, {})
         for offer in offers - current.keys():
             qos = lossless(*offer)
-            current[offer] = self._node.create_subscription(msg.AzEl, topic, self._callback, qos)
+            current[offer] = self._node.create_subscription(
+                msg.AzEl, topic, partial(self._callback, topic), qos, raw=self._raw
+            )
             self._node.get_logger().info(f"listening to {topic} ({offer[0].name.lower()})")
         for offer in current.keys() - offers:
+            for message in drain(current[offer]):
+                self._callback(topic, message)
             self._node.destroy_subscription(current.pop(offer))

@@ -52,5 +52,7 @@ class Playback:
         if jumped_back:
             self._next = bisect_left(self._times, now_ns)
         start = self._next
-        self._next = max(start, min(bisect_right(self._times, now_ns), start + most))
+        if start + most < len(self._times):
+            now_ns = min(now_ns, self._times[start + most - 1])  # a frame is never split
+        self._next = max(start, bisect_right(self._times, now_ns))
         return self._observations[start : self._next]

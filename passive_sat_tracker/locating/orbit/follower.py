@@ -62,6 +62,8 @@ class Follower:
         for track in fed:
             if track.due:
                 self._review(track)
+        if any(t.first_ns <= time_ns and since_ns < t.last_ns for t in self.tracks):
+            self._context.settle(samples, "late")
         if len(fed) < len(samples) and (rest := [s for s in samples if not s.taken]):
             for tracklet in pool.add(rest):
                 if tracklet in pool.tracklets and not tracklet.barred:

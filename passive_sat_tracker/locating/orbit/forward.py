@@ -25,6 +25,7 @@ class ForwardPass:
         self._context = context
         self._sampler = Sampler()
         self._skimmer = Skimmer()
+        self._now_s = 0.0
         self._start()
 
     def _start(self) -> None:
@@ -44,14 +45,22 @@ class ForwardPass:
                 return []
         self._sequencer.add(sample, now_s)
         if now_s is not None:
-            return self.poll(now_s)
+            return []
         if sample.time_ns < self._sequencer.agreed_ns:
             self._rewind(None)
         return self._run(self._sequencer.before(sample.time_ns), None)
 
     def poll(self, now_s: float) -> list[Estimate]:
+        self._now_s = now_s
         self._rewind(now_s)
         return self._run(self._sequencer.ready(now_s), now_s)
+
+    def restart(self, time_ns: int) -> list[Estimate]:
+        """Samples from after the jump may have come first, and are kept."""
+        self._rewind(self._now_s, sure=True)
+        if self._sequencer.agreed_ns > time_ns + NS:
+            self._end()
+        return self.poll(self._now_s)
 
     def finish(self) -> list[Estimate]:
         self._end()
@@ -63,8 +72,8 @@ class ForwardPass:
         self._tidy(math.inf)
         self._start()
 
-    def _rewind(self, now_s: float | None) -> None:
-        if samples := self._sequencer.rewound(now_s):
+    def _rewind(self, now_s: float | None, sure: bool = False) -> None:
+        if samples := self._sequencer.rewound(now_s, sure):
             self._end()
             for sample in samples:
                 self._sequencer.add(sample, now_s)

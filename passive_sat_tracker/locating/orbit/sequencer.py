@@ -89,15 +89,15 @@ class Sequencer:
             stream.awaited = stream.awaited or time_ns >= self._released_ns
         heapq.heappush(self._heap, (time_ns, sample.station, sample.index, now_s or 0.0, sample))
 
-    def rewound(self, now_s: float | None) -> list[Sample]:
-        """If two stations have gone back in time and stayed there, the samples since."""
+    def rewound(self, now_s: float | None, sure: bool = False) -> list[Sample]:
+        """If two stations have gone back in time and stayed there, or if it is `sure`, the samples since."""
         back = [
             stream
             for stream in self._streams.values()
             if len(stream.rewound) >= _REWIND_SAMPLES
             and (now_s is None or now_s - stream.rewound_s >= self._max_delay_s)
         ]
-        if len(back) < 2:
+        if len(back) < 2 and not sure:
             return []
         samples = [sample for stream in self._streams.values() for sample in stream.rewound]
         for stream in self._streams.values():

@@ -1,0 +1,59 @@
+"""Our messages as library values. They may come from rclpy or from a bag: the fields are alike."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from passive_sat_tracker.model import NS, Observation, Station
+
+AZEL_TYPE = "passive_sat_tracker/msg/AzEl"
+STATION_TYPE = "passive_sat_tracker/msg/Station"
+ZERO_CELSIUS_K = 273.15
+# The fields of the Station message that differ from the library's in name alone.
+STATION_FIELDS = {
+    "name": "name",
+    "latitude": "latitude_rad",
+    "longitude": "longitude_rad",
+    "height": "height_m",
+    "sigma": "sigma_rad",
+    "axis_sigma": "axis_sigma_rad",
+    "resolution": "resolution_rad",
+    "refraction": "refraction",
+    "light_time": "light_time",
+    "clock_offset": "clock_offset_s",
+    "azimuth_bias": "azimuth_bias_rad",
+    "elevation_bias": "elevation_bias_rad",
+    "reference": "reference",
+    "min_elevation": "min_elevation_rad",
+}
+
+
+def from_stamp(stamp: Any) -> int:
+    return stamp.sec * NS + stamp.nanosec
+
+
+def from_station_message(message: Any) -> Station:
+    """Raises InputError for an impossible value."""
+    return Station(
+        **{ours: getattr(message, theirs) for theirs, ours in STATION_FIELDS.items()},
+        pressure_hpa=message.pressure / 100 if message.pressure else None,
+        temperature_c=message.temperature - ZERO_CELSIUS_K if message.temperature else None,
+    )
+
+
+def from_azel(message: Any) -> Observation:
+    horizontal = message.angles == message.HORIZONTAL
+    equatorial = message.angles == message.EQUATORIAL
+    stated = message.refraction in (message.REFRACTED, message.UNREFRACTED)
+    return Observation(
+        from_stamp(message.header.stamp),
+        message.station or message.site.name,
+        message.azimuth if horizontal else math.nan,
+        message.elevation if horizontal else math.nan,
+        message.sigma or None,
+        message.target,
+        message.refraction == message.REFRACTED if stated else None,
+        message.right_ascension if equatorial else None,
+        message.declination if equatorial else None,
+    )
