@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.interpolate import make_interp_spline
 
 from passive_sat_tracker import Observation, Settings, Station, locate
 from passive_sat_tracker.formats.setup import read_setup
@@ -30,6 +29,11 @@ def require(present, reason):
     """Skips without something that CI must have."""
     if not present:
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def seeds(count):
+    """A few draws for a test. `make accuracy` asks for more."""
+    return range(int(os.environ.get("SEEDS", count)))
 
 
 def station(name, latitude_deg, longitude_deg, height_m=0.0, **more):
@@ -92,34 +96,3 @@ def read_csv(path):
 def times_and_positions(rows):
     times = np.array([parse_time(row["time"]) for row in rows])
     return times, np.array([[float(row[f"{axis}_m"]) for axis in "xyz"] for row in rows])
-
-
-def cpf_path(file):
-    """ECEF states from an ILRS prediction, which none of our dynamics made."""
-    rows = np.array(
-        [line.split()[2:] for line in file.read_text().splitlines() if line.startswith("10 ")],
-        float,
-    )
-    origin_ns = round((rows[0, 0] - 40587) * 86_400) * NS
-    spline = make_interp_spline((rows[:, 0] - rows[0, 0]) * 86_400 + rows[:, 1], rows[:, 3:], k=11)
-    return lambda time_ns: (
-        spline((time_ns - origin_ns) / NS),
-        spline((time_ns - origin_ns) / NS, 1),
-    )
-
-
-def spoil(observations, share, seed):
-    """Throws a share of the observations 1′ to 1° off. Also gives the rest, unharmed."""
-    random, mixed, clean = np.random.default_rng([seed, 99]), [], []
-    for observation in observations:
-        if random.random() < share:
-            size, turn = math.radians(60 ** random.uniform(-1, 0)), random.uniform(0, math.tau)
-            azimuth = observation.azimuth_rad + size * math.sin(turn) / math.cos(
-                observation.elevation_rad
-            )
-            elevation = observation.elevation_rad + size * math.cos(turn)
-            mixed.append(replace(observation, azimuth_rad=azimuth, elevation_rad=elevation))
-        else:
-            mixed.append(observation)
-            clean.append(observation)
-    return mixed, clean

@@ -12,6 +12,7 @@ import pytest
 from support import CONFIG, PAPER, START, network, observe, require, rms, run, truth
 from transforms3d.quaternions import rotate_vector
 
+from passive_sat_tracker.formats.messages import from_azel, from_stamp, from_station_message
 from passive_sat_tracker.geometry.angles import direction_enu
 from passive_sat_tracker.model import ARCSEC, NS
 
@@ -97,7 +98,7 @@ def test_a_reliable_driver_loses_nothing_even_to_a_fusion_node_that_starts_late(
 def test_unequal_stations_one_of_them_best_effort(graph):
     tracks = graph.listen(Track, "/track")
     graph.start("run", CONFIG / "three_stations.yaml", "--rate", 20)
-    graph.until(lambda: tracks and convert.from_stamp(tracks[-1].header.stamp) > START + 118 * NS)
+    graph.until(lambda: tracks and from_stamp(tracks[-1].header.stamp) > START + 118 * NS)
     assert int(graph.health("fusion: south")["used"]) > 60
     assert tracks[-1].target == "ENVISAT"
     assert tf_error_m(graph) < 80
@@ -190,10 +191,10 @@ def test_messages_carry_every_field_of_a_station_and_an_observation(graph):
     sent = replace(observe({"s1": station})[0], sigma_rad=ARCSEC, target="a", refracted=False)
     received = graph.listen(AzEl, "/s1/azel", latched(1))
     output = graph.node.create_publisher(AzEl, "/s1/azel", latched(1))
-    output.publish(convert.to_azel(sent, convert.to_station_message(station)))
+    output.publish(convert.AzElMaker(station)(sent))
     graph.until(lambda: received)
-    assert convert.from_azel(received[0]) == sent
-    assert convert.from_station_message(received[0].site) == station
+    assert from_azel(received[0]) == sent
+    assert from_station_message(received[0].site) == station
 
 
 def test_the_installed_demo_runs_outside_the_checkout(graph):

@@ -1,11 +1,21 @@
-"""Eutelsat W3B in its transfer orbit, judged by ranges that the estimators never see."""
+"""Real observations, judged by measurements that the estimators never see."""
+
+import json
+import math
+import re
+from dataclasses import replace
 
 import numpy as np
 import yaml
-from support import read_csv, times_and_positions
+from astropy.table import Table
+from scipy.interpolate import BarycentricInterpolator, CubicHermiteSpline
+from scipy.optimize import minimize_scalar
+from support import read_csv, rms, run, station, times_and_positions
 
+from passive_sat_tracker import Observation, locate, read_stations
 from passive_sat_tracker.formats.times import parse_time
-from passive_sat_tracker.model import NS
+from passive_sat_tracker.geometry.line_of_sight import Site, project
+from passive_sat_tracker.model import ARCSEC, NS
 
 OPTIONS = ("--method", "triangulate", "--max-gap", 330)
 
@@ -51,3 +61,81 @@ def test_w3b_through_the_live_graph_gives_the_same_positions(cli, data, graph, t
     live_times, live_positions = graph.times_and_positions()
     assert np.abs(live_times - times).max() <= 500
     assert np.abs(live_positions - positions).max() < 0.001
+
+
+def test_w3b_as_one_orbit_with_its_pointing_estimated(cli, data, tmp_path):
+    folder = data / "w3b"
+    status, _ = cli(
+        *("locate", folder / "observations.csv", "--stations", folder / "stations.yaml"),
+        *("--estimate", "pointing", "-o", tmp_path / "t.csv", "--summary", tmp_path / "s.json"),
+    )
+    rows = read_csv(tmp_path / "t.csv")
+    times, positions = times_and_positions(rows)
+    assert (status, {row["track"] for row in rows}) == (0, {"1"})
+    assert times[-1] - times[0] > 15.5 * 3600 * NS
+
+    velocities = [[float(row[f"v{axis}_m_s"]) for axis in "xyz"] for row in rows]
+    path = CubicHermiteSpline((times - times[0]) / NS, positions, velocities)
+    sites = {n: Site(s).position_m for n, s in read_stations(folder / "stations.yaml").items()}
+    errors = [
+        np.linalg.norm(path((when - times[0]) / NS) - sites[row["station"]]) - float(row["range_m"])
+        for row in read_csv(folder / "ranges.csv")
+        if times[0] <= (when := parse_time(row["time"])) <= times[-1]
+    ]
+    print(f"\nW3B: median error {np.median(np.abs(errors)):.0f} m over {len(errors)} ranges")
+    assert len(errors) > 170
+    assert np.median(np.abs(errors)) < 1000
+
+    found = json.loads((tmp_path / "s.json").read_text())["stations"]
+    for name, theirs in read_stations(folder / "stations_calibrated.yaml").items():
+        assert abs(found[name]["azimuth_bias_deg"] - math.degrees(theirs.azimuth_bias_rad)) < 0.03
+
+
+def test_a_telescopes_places_of_a_gps_satellite_match_its_precise_orbit(data):
+    folder = data / "gps_optical"
+    angles = re.findall(r"ANGLE_\d = (\S+) (\S+)", next(folder.glob("*.tdm")).read_text())
+    observations = [
+        Observation(
+            parse_time(time), "t", ra_rad=np.radians(float(ra)), dec_rad=np.radians(float(dec))
+        )
+        for (time, ra), (_, dec) in zip(angles[::2], angles[1::2], strict=True)
+    ]
+    lines = (folder / "COD21234.EPH_M").read_text().splitlines()
+    points = np.array([line.split()[1:4] for line in lines if line.startswith("PG16")], float)
+    gps_s = np.array([line.split()[4:6] for line in lines if line[0] == "*"], float) @ [3600, 60]
+    near = np.abs(gps_s - 4.4 * 3600).argsort()[:10]
+    orbit = BarycentricInterpolator(gps_s[near] - 18, points[near] * 1000, random_state=0)
+    telescope = station("t", 32.90305556, 254.4704444, 2225.04)
+
+    def rms_arcsec(offset_s):
+        site, misses = Site(replace(telescope, clock_offset_s=offset_s)), []
+        for observation in observations:
+            second = observation.time_ns % (86_400 * NS) / NS - offset_s
+            state = [*orbit(second), *(orbit(second + 0.5) - orbit(second - 0.5))]
+            misses.append(math.hypot(*project(site.ray(observation), state)[:2]))
+        return rms(misses) / ARCSEC
+
+    best = minimize_scalar(rms_arcsec, bounds=(-1, 1))
+    print(f"\nGPS: {best.fun:.2f}″ RMS with a clock offset of {best.x:.3f} s")
+    assert len(observations) == 60
+    assert best.fun < 1
+
+
+def test_the_winchcombe_fireball_falls_and_is_no_satellite(data):
+    stations, observations = {}, []
+    for name in ("Loughborou_SW", "DFNEXT065"):
+        table = Table.read(next((data / "winchcombe").glob(f"*{name}.ecsv")))
+        site = (table.meta[f"obs_{key}"] for key in ("latitude", "longitude", "elevation"))
+        stations[name] = station(name, *site)
+        observations += [
+            Observation(parse_time(str(time)), name, math.radians(azimuth), math.radians(up))
+            for time, azimuth, up in table["datetime", "azimuth", "altitude"].iterrows()
+        ]
+    states, _ = run(observations, stations)
+    first_km, last_km = states.height_m[[0, -1]] / 1000
+    print(f"\nWinchcombe: from {first_km:.1f} to {last_km:.1f} km")
+    assert abs(first_km - 75) < 3
+    assert abs(last_km - 31) < 2
+    result = locate(observations, stations)
+    assert len(result.states) == 0
+    assert "not_in_orbit" in {notice.code for notice in result.notices}

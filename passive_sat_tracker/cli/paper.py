@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -34,35 +35,44 @@ def _run(options: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"cannot make {options.output}: {error.strerror}; use -o") from None
     pictures = paper.draw(options.output)
-    tables = {
-        "Table 1: rounded angles": paper.ROUNDING_ROWS,
-        'Table 2: noise added, its "variance" read as 2σ': paper.NOISE_ROWS,
-        'Table 2 again, its "variance" read as σ': paper.FULL_NOISE_ROWS,
-    }
-    rows = [row for table in tables.values() for row in table]
-    with progress("simulating", len(rows) * options.seeds, "passes") as advance:
-        measured = paper.measure(rows, options.seeds, advance)
+    six = (*paper.ROUNDING_ROWS, *paper.NOISE_ROWS)
+    with progress("simulating", 9 * options.seeds, "passes") as advance:
+        measured = paper.measure(six, list(paper.COLUMNS), options.seeds, advance)
+        measured |= paper.measure(paper.FULL_NOISE_ROWS, paper.PUBLISHED, options.seeds, advance)
+
+    def show(title: str, rows: Sequence[paper.Row], columns: Mapping[str, str]) -> None:
+        headings = (text for ours, theirs in columns.items() for text in (theirs, f"our {ours}"))
+        print(f"\n{title}\n{'':11}" + "".join(f"{heading:>25}" for heading in headings))
+        for row in rows:
+            cells = (v for name in columns for v in (row.yardstick(name), measured[row][name]))
+            print(f"{row.label:11}" + "".join(f"{_cells(values):>25}" for values in cells))
 
     print(
         f"RMS error over {options.seeds} seeds: right ascension (″) / declination (″) / height (km)"
     )
-    headings = ("published baseline", "our triangulate", "published method", "our paper")
-    for title, table in tables.items():
-        print(f"\n{title}\n{'':11}" + "".join(f"{heading:>25}" for heading in headings))
-        for row in table:
-            cells = (
-                v for m in ("triangulate", "paper") for v in (row.published(m), measured[row][m])
-            )
-            print(f"{row.label:11}" + "".join(f"{_cells(values):>25}" for values in cells))
-
+    published = {"triangulate": "published baseline", "paper": "published method"}
+    show("Table 1: rounded angles", paper.ROUNDING_ROWS, published)
+    show('Table 2: noise added, its "variance" read as 2σ', paper.NOISE_ROWS, published)
+    show('Table 2 again, its "variance" read as σ', paper.FULL_NOISE_ROWS, published)
     for title, noise_rows in (("2σ", paper.NOISE_ROWS), ("σ", paper.FULL_NOISE_ROWS)):
         print(f'\nOurs over published, with "variance" as {title}:')
-        for method in ("triangulate", "paper"):
+        for method in published:
             both = (*paper.ROUNDING_ROWS, *noise_rows)
-            ratios = np.array([measured[row][method][:3] / row.published(method) for row in both])
+            ratios = np.array([measured[row][method][:3] / row.yardstick(method) for row in both])
             print(
                 f"  {method:12} mean {ratios.mean():.2f}, "
                 f"cells from {ratios.min():.2f} to {ratios.max():.2f}"
             )
+
+    limits = {"orbit, causal": "best fit so far", "orbit": "best fit, whole pass"}
+    show("The orbit method beside the statistical limit", six, limits)
+    print("\nIts RMS position error, and that over the best fit's:")
+    for row in six:
+        errors = {name: measured[row][name][3] for name in limits}
+        parts = (
+            f"{name} {error:6.1f} m, {error / paper.position_error_m(row.yardstick(name)):.2f}"
+            for name, error in errors.items()
+        )
+        print(f"  {row.label:13}" + "    ".join(parts))
     print("\nFigures: " + ", ".join(map(str, pictures)))
     return 0

@@ -17,7 +17,7 @@ from passive_sat_tracker.locating.orbit.noise import Noise, Scales, median
 from passive_sat_tracker.locating.orbit.samples import Arc, Mask
 from passive_sat_tracker.model import Array, Times
 
-GATE = 20.0  # χ² with two degrees of freedom: one good observation in 22,000 lies beyond
+GATE = 25.0  # χ² with two degrees of freedom: one good observation in 270,000 lies beyond
 # A lone observation is taken only where the path is known to within this many times its noise.
 # Anything might lie in a wider gate.
 SURE_SIGMAS = 12.0
