@@ -234,6 +234,7 @@ _TRACK_COLUMNS = [field.name for field in fields(TrackTable) if field.name != "r
 class Residuals(NamedTuple):
     """Observed less fitted, on the sky: one column towards azimuth and one towards elevation."""
 
+    track: Times
     time_ns: Times
     angles_rad: Array
 

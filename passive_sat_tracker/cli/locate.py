@@ -59,6 +59,7 @@ def add_commands(commands: Commands) -> None:
     )
     add("--write-stations", type=Path, metavar="FILE", help="a stations file with what was found")
     add("--summary", type=Path, metavar="FILE.json", help="the stations, the orbits and the counts")
+    add("--report", type=Path, metavar="FILE.html", help="the night as one page")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 03/04/2025")
     add("--encoding", help="of the tables, if it is not found correctly")
     add("--skip-unknown-stations", action="store_true", help="leave out stations that FILE lacks")
@@ -68,7 +69,7 @@ def _run(options: argparse.Namespace) -> int:
     if options.write_stations and not options.estimate:
         raise InputError("--write-stations has nothing to write; add --estimate clock,pointing")
     check_outputs(
-        [options.output, options.summary, options.write_stations],
+        [options.output, options.summary, options.report, options.write_stations],
         [*options.inputs, *filter(None, [options.stations])],
     )
     setup = read_setup(options.stations) if options.stations else None
@@ -102,9 +103,8 @@ def _run(options: argparse.Namespace) -> int:
         )
     _account(reading, result)
     _tell(result)
-    if options.summary:
-        summary = summarise(result, reading.stations, settings.method, len(reading.bad_rows))
-        write_summary(options.summary, summary)
+    if options.summary or options.report:
+        _describe(options, reading, result, settings)
     states = result.states
     if not len(states):
         say(f"error: nothing was located, and no track written: {_why(reading, result, settings)}")
@@ -124,6 +124,27 @@ def _run(options: argparse.Namespace) -> int:
     for code, count in Counter(code for codes in states.warnings for code in codes).items():
         say(f"  {count} marked {code}: {WARNINGS[code]}")
     return 0
+
+
+def _describe(
+    options: argparse.Namespace, reading: Reading, result: Result, settings: Settings
+) -> None:
+    summary = summarise(result, reading.stations, settings.method, len(reading.bad_rows))
+    if options.summary:
+        write_summary(options.summary, summary)
+    if options.report:
+        from passive_sat_tracker.reports.night import write_report  # imports matplotlib
+
+        write_report(
+            options.report,
+            summary,
+            result.states,
+            result.residuals,
+            reading.observations,
+            reading.stations,
+            REASONS | WARNINGS,
+            reading.bad_rows,
+        )
 
 
 def _account(reading: Reading, result: Result) -> None:

@@ -137,7 +137,8 @@ def _once(
         arc, fit = piece.explanation.arc, piece.explanation.fit
         for station, name in enumerate(arc.names):
             own = piece.explanation.used & (arc.station == station)
-            residuals.setdefault(name, []).append(Residuals(arc.time_ns[own], fit.residuals[own]))
+            part = Residuals(np.full(own.sum(), number), arc.time_ns[own], fit.residuals[own])
+            residuals.setdefault(name, []).append(part)
         del piece, arc, fit
     told = {notice.track for notice in engine.ledger.notices if notice.code == "not_in_orbit"}
     said += [
