@@ -6,16 +6,20 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from passive_sat_tracker.msg import AzEl
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from support import REPOSITORY
 from tf2_msgs.msg import TFMessage
 
 from passive_sat_tracker.formats.messages import from_stamp
+from passive_sat_tracker.nodes.base import latched
+from passive_sat_tracker.nodes.convert import AzElMaker
 
 # Each worker has ten domains of its own, used in turn.
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 8
@@ -43,6 +47,11 @@ class Process:
     @property
     def running(self):
         return self.popen.poll() is None
+
+    @property
+    def children(self):
+        pid = self.popen.pid
+        return [*map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
 
     def interrupt(self):
         """Ctrl-C, which a terminal sends to the whole process group. Gives the exit status."""
@@ -104,6 +113,14 @@ class Graph:
         self.node.create_subscription(kind, topic, lambda message: messages.append(message), qos)
         return messages
 
+    def send(self, outputs, observations, stations):
+        makers = {name: AzElMaker(station) for name, station in stations.items()}
+        for observation in observations:
+            outputs[observation.station].publish(makers[observation.station](observation))
+
+    def outputs(self, stations):
+        return {n: self.node.create_publisher(AzEl, f"/{n}/azel", latched(10_000)) for n in stations}
+
     def spin(self, seconds):
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0:
@@ -131,5 +148,6 @@ class Graph:
                 if status.name == name:
                     values = {pair.key: pair.value for pair in status.values}
                     stamp = from_stamp(array.header.stamp)
-                    return {**values, "message": status.message, "stamp": stamp}
+                    level = ord(status.level)
+                    return {**values, "message": status.message, "level": level, "stamp": stamp}
         return {}

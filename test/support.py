@@ -50,9 +50,9 @@ def network(count=2, **more):
     return {site[0]: station(*site, **more) for site in sites[:count]}
 
 
-def observe(stations, samplings=None, path=None, **changes):
+def observe(stations, samplings=None, path=None, base=PASS, **changes):
     samplings = samplings or dict.fromkeys(stations, Sampling())
-    return simulate(replace(PASS, **changes), stations, samplings, path)
+    return simulate(replace(base, **changes), stations, samplings, path)
 
 
 def aim(at, position_m, seconds=0.0):

@@ -35,11 +35,6 @@ def tf_error_m(graph):
     return rms(np.linalg.norm(positions - truth(times), axis=1))
 
 
-def children(process):
-    pid = process.popen.pid
-    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
-
-
 def alive(pid):
     stat = Path(f"/proc/{pid}/stat")
     return stat.exists() and stat.read_text().rsplit(") ", 1)[1][0] != "Z"
@@ -77,7 +72,7 @@ def test_run_puts_the_pass_on_tf_and_ends_cleanly(graph):
 
     expected = {"s1_driver: s1": "published", "fusion: s2": "used", "publisher": "published"}
     graph.until(lambda: all(graph.health(n).get(key) == "241" for n, key in expected.items()))
-    nodes = children(process)
+    nodes = process.children
     assert process.interrupt() == 0
     assert len(nodes) == 4
     assert not any(map(alive, nodes))
@@ -159,10 +154,10 @@ def test_with_sim_time_drivers_follow_the_clock(graph):
 def test_a_node_that_dies_is_restarted_and_none_outlives_a_killed_run(graph):
     process = graph.start("run", SETUP, "--fusion")
     graph.until(lambda: graph.health("fusion") and graph.health("publisher"))
-    first = children(process)
+    first = process.children
     os.kill(first[0], signal.SIGKILL)
-    graph.until(lambda: len(set(children(process)) - set(first)) == 1)
-    nodes = children(process)
+    graph.until(lambda: len(set(process.children) - set(first)) == 1)
+    nodes = process.children
     process.popen.kill()
     graph.until(lambda: not any(map(alive, nodes)))
     assert "starting it again" in process.output

@@ -76,6 +76,7 @@ class PlayingDriver(BaseNode):
             self._wait_for = [*self._wait_for, *map(azel_topic, names)]
         self._sim_time = self.get_parameter("use_sim_time").value
         self._playback = Playback(playable, stations, origin_ns, self._rate, self._sim_time)
+        self._present = not self._sim_time and self._playback.join(time.time_ns())
         self._total = len(playable)
         self._born_s = time.monotonic()
         self._start_s: float | None = None
@@ -117,7 +118,8 @@ class PlayingDriver(BaseNode):
                 self.get_logger().warning(f"starting with no subscriber on {', '.join(unheard)}")
             settled_s = max(now_s + _SETTLE_S, self._born_s + DISCOVERY_S)
             self._start_s = settled_s if self._wait_for else now_s
-        clock_ns = self.get_clock().now().nanoseconds if self._sim_time else time.monotonic_ns()
+        dated = self._sim_time or self._present
+        clock_ns = self.get_clock().now().nanoseconds if dated else time.monotonic_ns()
         if now_s < self._start_s or not clock_ns:
             return
         due = self._playback.due(clock_ns, _BURST)

@@ -39,6 +39,16 @@ class Playback:
     def remaining(self) -> int:
         return len(self._times) - self._next
 
+    def join(self, now_ns: int) -> bool:
+        """If the data are of the present, skips what is past, and follows the clock from then on.
+
+        So drivers on separate hosts keep in step, and one that is restarted goes on where it should.
+        """
+        present = bool(self._times) and self._origin_ns - _DAY_NS <= now_ns <= self._times[-1]
+        if present := present and self._rate == 1:
+            self._follow, self._next = True, bisect_left(self._times, now_ns)
+        return present
+
     def due(self, clock_ns: int, most: int) -> list[Observation]:
         jumped_back = clock_ns < self._clock_ns
         self._clock_ns = clock_ns

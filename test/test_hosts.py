@@ -1,0 +1,144 @@
+"""Two station hosts and a fusion host, in network namespaces, without multicast."""
+
+import math
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from datetime import datetime, timezone
+
+import numpy as np
+import pytest
+import yaml
+from support import PASS, observe, require
+
+from passive_sat_tracker.formats.bag_reader import read_bags
+from passive_sat_tracker.formats.setup import read_setup
+from passive_sat_tracker.formats.times import format_time
+from passive_sat_tracker.geometry.frames import ecef_to_geodetic
+from passive_sat_tracker.model import NS
+from passive_sat_tracker.orbits.elements import ephemeris
+
+LISTENER = """
+import rclpy
+from passive_sat_tracker.msg import Track
+
+def show(track):
+    stamp, at = track.header.stamp, track.position
+    print("state", stamp.sec * 10**9 + stamp.nanosec, at.x, at.y, at.z, flush=True)
+
+rclpy.init()
+node = rclpy.create_node("listener")
+node.create_subscription(Track, "/track", show, 1000)
+rclpy.spin(node)
+"""
+PHASES_NS = {"s1": 0, "s2": NS // 4}
+ADDRESSES = {"centre": "10.77.0.100", "s1": "10.77.0.1", "s2": "10.77.0.2"}
+
+
+def ip(*words):
+    subprocess.run(["ip", *words], check=True, capture_output=True)
+
+
+@pytest.fixture
+def hosts():
+    """Each host's namespace. Each station has a cable of its own to the centre's bridge."""
+    require(shutil.which("ip"), "iproute2 is not installed")
+    names = {host: f"pst{os.getpid()}{host}" for host in ADDRESSES}
+    if subprocess.run(["ip", "netns", "add", centre := names["centre"]]).returncode:
+        pytest.skip("making network namespaces needs root")
+    try:
+        ip("-n", centre, "link", "add", "eth0", "type", "bridge")
+        for host in PHASES_NS:
+            ip("netns", "add", names[host])
+            ip("-n", centre, "link", "add", host, "type", "veth", "peer", "eth0", "netns", names[host])
+            ip("-n", centre, "link", "set", host, "master", "eth0", "up")
+        for host, name in names.items():
+            ip("-n", name, "address", "add", f"{ADDRESSES[host]}/24", "dev", "eth0")
+            ip("-n", name, "link", "set", "eth0", "multicast", "off", "up")
+            ip("-n", name, "link", "set", "lo", "up")
+        yield names
+    finally:
+        for name in names.values():
+            subprocess.run(["ip", "netns", "delete", name])
+
+
+def write_setup(path):
+    """A pass that is happening now, over stations put beneath it."""
+    start_ns, today = time.time_ns() // NS * NS, datetime.now(timezone.utc)
+    tle = (PASS.tle[0][:68].replace("19323", f"{today:%y%j}"), PASS.tle[1])
+    beneath = ecef_to_geodetic(ephemeris(tle, np.array([start_ns + 80 * NS]))[0][0])
+    latitude, longitude = map(math.degrees, beneath[:2])
+    stations = {
+        name: {
+            "latitude_deg": latitude + side,
+            "longitude_deg": longitude,
+            "height_m": 0,
+            "sigma_arcsec": 5,
+            "driver": {"type": "simulator", "phase_s": PHASES_NS[name] / NS},
+        }
+        for name, side in (("s1", 2), ("s2", -2))
+    }
+    simulation = {"tle": list(tle), "start": format_time(start_ns), "duration_s": 300}
+    peers = list(ADDRESSES.values())
+    path.write_text(yaml.safe_dump({"stations": stations, "simulation": simulation, "peers": peers}))
+    return read_setup(path)
+
+
+def test_tracking_outlasts_a_cut_link_and_restarts_and_the_bags_hold_everything(hosts, graph):
+    setup = write_setup(graph.folder / "setup.yaml")
+
+    def on(host, *words):
+        # Hosts share no memory either.
+        (memory := graph.folder / f"{host}.shm").mkdir(exist_ok=True)
+        apart = ("sh", "-c", 'mount --bind "$0" /dev/shm && exec "$@"', memory)
+        return graph.execute("ip", "netns", "exec", hosts[host], *apart, sys.executable, *words)
+
+    command = ("-m", "passive_sat_tracker", "run", setup.path)
+    centre = on("centre", *command, "--fusion")
+    stations = {n: on(n, *command, "--station", n, "--record", f"{n}_bag") for n in PHASES_NS}
+    listener = on("centre", "-c", LISTENER)
+
+    def states():
+        lines = listener.output.split("\n")[:-1]
+        return [line.split()[1:] for line in lines if line.startswith("state")]
+
+    def heard(name, since_ns):
+        times = (int(state[0]) for state in states())
+        return sum(t > since_ns and t % (NS // 2) == PHASES_NS[name] for t in times)
+
+    def resumes():
+        since_ns = time.time_ns()
+        graph.until(lambda: min(heard(name, since_ns) for name in stations) >= 3)
+
+    resumes()
+    ip("-n", hosts["centre"], "link", "set", "s2", "down")
+    cut_ns = time.time_ns()
+    graph.spin(30)
+    assert heard("s1", cut_ns) > 50
+    assert heard("s2", cut_ns) == 0
+    ip("-n", hosts["centre"], "link", "set", "s2", "up")
+    resumes()
+    killed_ns = time.time_ns()
+    for supervisor in (stations["s1"], centre):
+        os.kill(supervisor.children[0], signal.SIGKILL)
+        resumes()
+    ended_ns = time.time_ns()
+    assert [process.interrupt() for process in (*stations.values(), centre)] == [0, 0, 0]
+
+    times = np.array([int(state[0]) for state in states()])
+    positions = np.array([state[1:] for state in states()], float)
+    errors = np.linalg.norm(positions - ephemeris(setup.simulation.tle, times)[0], axis=1)
+    assert errors.max() < 1000
+    assert np.median(errors) < 60
+
+    merged = read_bags([graph.folder / f"{name}_bag" for name in stations]).observations
+    simulated = observe(setup.stations, setup.samplings, base=setup.simulation)
+    for name in stations:
+        kept = {o.time_ns for o in merged if o.station == name}
+        due = {o.time_ns for o in simulated if o.station == name and min(kept) < o.time_ns < ended_ns}
+        # A driver measures nothing while it is starting again.
+        assert all(name == "s1" and -NS < t - killed_ns < 10 * NS for t in due - kept)
+        assert min(kept) < cut_ns
