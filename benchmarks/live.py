@@ -83,9 +83,8 @@ def main():
     print(f"latency: median {median:.1f} ms, 99% {high:.1f} ms; {share:.2%} within 20 ms")
     for name, before, after in zip(("fusion", "publisher"), middle, end, strict=True):
         load = (after[1] - before[1]) / (options.seconds / 2)
-        print(
-            f"{name}: {before[0]:.0f} MB half way, {after[0]:.0f} MB at the end, {load:.0%} of a core"
-        )
+        memory = f"{before[0]:.0f} MB half way, {after[0]:.0f} MB at the end"
+        print(f"{name}: {memory}, {load:.0%} of a core")
 
 
 if __name__ == "__main__":

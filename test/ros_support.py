@@ -119,7 +119,9 @@ class Graph:
             outputs[observation.station].publish(makers[observation.station](observation))
 
     def outputs(self, stations):
-        return {n: self.node.create_publisher(AzEl, f"/{n}/azel", latched(10_000)) for n in stations}
+        return {
+            n: self.node.create_publisher(AzEl, f"/{n}/azel", latched(10_000)) for n in stations
+        }
 
     def spin(self, seconds):
         end = time.monotonic() + seconds

@@ -44,8 +44,8 @@ def test_bad_messages_and_a_flood_are_counted_and_spoil_nothing(graph):
     graph.until(lambda: graph.health("fusion").get("used") == str(len(good)))
     graph.until(lambda: len(graph.frames) == 81)
     health = graph.health("fusion: s3")
-    dropped = [health[f"dropped_{why}"] for why in ("bad_angles", "bad_time", "duplicate")]
-    assert dropped == ["2", "2", "1"]
+    assert (health["dropped_bad_angles"], health["dropped_duplicate"]) == ("2", "1")
+    assert health["dropped_bad_time"] == "2"
     assert int(health["dropped_flood"]) > 800
     assert {frame.child_frame_id for frame in graph.frames} == {"satellite_1"}
     times, positions = graph.times_and_positions()

@@ -53,7 +53,19 @@ def hosts():
         ip("-n", centre, "link", "add", "eth0", "type", "bridge")
         for host in PHASES_NS:
             ip("netns", "add", names[host])
-            ip("-n", centre, "link", "add", host, "type", "veth", "peer", "eth0", "netns", names[host])
+            ip(
+                "-n",
+                centre,
+                "link",
+                "add",
+                host,
+                "type",
+                "veth",
+                "peer",
+                "eth0",
+                "netns",
+                names[host],
+            )
             ip("-n", centre, "link", "set", host, "master", "eth0", "up")
         for host, name in names.items():
             ip("-n", name, "address", "add", f"{ADDRESSES[host]}/24", "dev", "eth0")
@@ -83,7 +95,9 @@ def write_setup(path):
     }
     simulation = {"tle": list(tle), "start": format_time(start_ns), "duration_s": 300}
     peers = list(ADDRESSES.values())
-    path.write_text(yaml.safe_dump({"stations": stations, "simulation": simulation, "peers": peers}))
+    path.write_text(
+        yaml.safe_dump({"stations": stations, "simulation": simulation, "peers": peers})
+    )
     return read_setup(path)
 
 
@@ -138,7 +152,9 @@ def test_tracking_outlasts_a_cut_link_and_restarts_and_the_bags_hold_everything(
     simulated = observe(setup.stations, setup.samplings, base=setup.simulation)
     for name in stations:
         kept = {o.time_ns for o in merged if o.station == name}
-        due = {o.time_ns for o in simulated if o.station == name and min(kept) < o.time_ns < ended_ns}
+        due = {
+            o.time_ns for o in simulated if o.station == name and min(kept) < o.time_ns < ended_ns
+        }
         # A driver measures nothing while it is starting again.
         assert all(name == "s1" and -NS < t - killed_ns < 10 * NS for t in due - kept)
         assert min(kept) < cut_ns

@@ -52,7 +52,7 @@ def verdicts(states, sets, duration_s=DURATION_S):
 
 
 def chosen(data, seed, count, crossing=False):
-    """With `crossing`, in pairs: those that come closest to each other on the first station's sky."""
+    """With `crossing`, in the pairs that come closest on the first station's sky."""
     sets, positions = overhead(data, STATIONS, start_of(seed), DURATION_S)
     if not crossing:
         return [sets[row] for row in np.random.default_rng(seed).permutation(len(sets))[:count]]

@@ -62,7 +62,7 @@ def render(markers, path):
         elif marker.type == Marker.TEXT_VIEW_FACING:
             axes.text(*centre, marker.text, color=colour)
         else:
-            lines = points(marker).reshape(-1, 2, 3)[:] if marker.type == Marker.LINE_LIST else None
+            lines = points(marker).reshape(-1, 2, 3) if marker.type == Marker.LINE_LIST else None
             lines = points(marker)[None] if lines is None else lines[lines[:, 0] @ towards > 0]
             axes.plot(*(lines @ view.T).T, color=colour, lw=100 * marker.scale.x)
     figure.savefig(path)
@@ -71,7 +71,10 @@ def render(markers, path):
 def test_the_markers_and_the_standard_types_show_the_track(graph):
     scenery = graph.listen(MarkerArray, "/markers/scenery", latched(1))
     markers, tracks = graph.listen(MarkerArray, "/markers"), graph.listen(Track, "/track")
-    fixes, odometry = graph.listen(NavSatFix, "/track/fix"), graph.listen(Odometry, "/track/odometry")
+    fixes, odometry = (
+        graph.listen(NavSatFix, "/track/fix"),
+        graph.listen(Odometry, "/track/odometry"),
+    )
     paths, outputs = graph.listen(Path, "/track/path"), graph.outputs(PAPER.stations)
     fusion = graph.start_node("fusion", config=CONFIG / "paper.yaml")
     graph.start_node("publisher")
@@ -118,4 +121,4 @@ def test_the_rviz_file_shows_our_topics_in_our_frame():
     manager = yaml.safe_load((CONFIG / "tracker.rviz").read_text())["Visualization Manager"]
     topics = {d["Topic"]["Value"]: d["Topic"]["Durability Policy"] for d in manager["Displays"]}
     assert manager["Global Options"]["Fixed Frame"] == "earth"
-    assert topics == {"/markers": "Volatile", "/markers/scenery": "Transient Local"}
+    assert topics == {"markers": "Volatile", "markers/scenery": "Transient Local"}

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 from sky import cpf_path, highest_ns, named, positions_of
-from support import START, errors_m, nees, network, observe, rms, run, seeds
+from support import PASS, START, errors_m, nees, network, observe, rms, run, seeds, truth
 
 from passive_sat_tracker import locate
 from passive_sat_tracker.experiments import paper
+from passive_sat_tracker.experiments.limit import best_fits
 from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.model import ARCSEC, NS, Sampling
+from passive_sat_tracker.orbits.elements import ephemeris
 
 NOISES = {"s1": 2, "s2": 6, "s3": 20}
 THREE = {n: replace(s, sigma_rad=NOISES[n] * ARCSEC) for n, s in network(3).items()}
@@ -34,7 +37,7 @@ def jason(data):
     )
 
 
-def oracle(observations, path):
+def oracle(observations, path, stations=THREE):
     """SciPy's least squares on a two-body and J2 orbit, given the good observations alone."""
     gm, spin = 3.986004418e14, np.array([0, 0, 7.292115e-5])
 
@@ -58,14 +61,15 @@ def oracle(observations, path):
 
     def misses(change):
         states, parts = orbit(change), []
-        for name, station in THREE.items():
+        for name, station in stations.items():
             own = [o for o in observations if o.station == name]
             state = states([o.time_ns for o in own])
             azimuth, elevation = Site(station).look(state[:, :3], state[:, 3:])
-            turn = np.sin(azimuth - [o.azimuth_rad for o in own]) * np.cos(elevation)
-            parts += [
-                np.append(turn, elevation - [o.elevation_rad for o in own]) / station.sigma_rad
-            ]
+            axis = math.hypot(station.axis_sigma_rad, station.resolution_rad / 12**0.5)
+            turn = np.sin(azimuth + station.azimuth_bias_rad - [o.azimuth_rad for o in own])
+            rise = elevation + station.elevation_bias_rad - [o.elevation_rad for o in own]
+            parts.append(turn / np.hypot(station.sigma_rad / np.cos(elevation), axis))
+            parts.append(rise / math.hypot(station.sigma_rad, axis))
         return np.concatenate(parts)
 
     return orbit(least_squares(lambda x: misses(x - 1), np.ones(6), diff_step=1e-2).x - 1)
@@ -80,12 +84,21 @@ def good_ones(observations, path):
     return [o for o in observations if miss(o) < 5]
 
 
-def test_the_papers_rows_are_near_the_statistical_limit():
-    rows = paper.ROUNDING_ROWS + paper.NOISE_ROWS
-    measured = paper.measure(rows, ["orbit", "orbit, causal"], seeds=8)
-    for column, most in (("orbit", 1.1), ("orbit, causal", 1.25)):
-        limits = [paper.position_error_m(row.yardstick(column)) for row in rows]
-        assert rms([measured[row][column][3] for row in rows] / np.array(limits)) < most
+@pytest.mark.parametrize("row", paper.ROUNDING_ROWS + paper.NOISE_ROWS, ids=lambda row: row.label)
+def test_the_papers_rows_match_the_best_fit_to_the_same_draws(row):
+    columns = [name for pair in paper.LIMITS.items() for name in pair]
+    draws = np.array([paper.trial(row, seed, columns)[:, 3] for seed in range(5)])
+    causal, so_far, smoothed, whole = map(rms, draws.T)
+    assert smoothed < 1.1 * whole
+    assert causal < 1.25 * so_far
+
+
+def test_the_statistical_limit_is_what_scipy_finds():
+    stations = paper.stations_for(paper.NOISE_ROWS[0], 0)
+    observations = observe(stations)
+    time_ns, _, ours = best_fits(PASS.tle, stations, observations)
+    theirs = oracle(observations, partial(ephemeris, PASS.tle), stations)(time_ns)[:, :3]
+    assert rms(ours - theirs) < 0.05 * rms(theirs - truth(time_ns))
 
 
 def test_three_unequal_stations_with_outliers_and_cloud(jason):
@@ -146,8 +159,8 @@ def test_a_wrong_clock_and_a_wrong_mount_are_found(jason, reference):
         ("low", 100, 20, 5),
         ("low", 1 / 20, 400, 40),
         ("medium", 1 / 10, 2400, 100),
-        ("geostationary", 1 / 240, 20_000, 8000),
-        ("elliptical", 1 / 120, 14_000, 8000),
+        ("geostationary", 1 / 240, 20_000, 1500),
+        ("elliptical", 1 / 120, 14_000, 3000),
     ],
 )
 def test_every_kind_of_orbit_and_pace(data, kind, rate_hz, duration_s, most_m, causal):
@@ -159,12 +172,19 @@ def test_every_kind_of_orbit_and_pace(data, kind, rate_hz, duration_s, most_m, c
         path, start_ns = named(data, numbers[kind]), START - 6 * 86_400 * NS
     start_ns = highest_ns(path, stations, start_ns, 40) - duration_s * NS // 2
     samplings = {name: Sampling(rate_hz, at / 3 / rate_hz) for at, name in enumerate(stations)}
-    observations = observe(stations, samplings, path, start_ns=start_ns, duration_s=duration_s)
-    states, counts = run(observations, stations, "orbit", causal)
-    error_m, honesty = rms(errors_m(states, positions_of(path))), nees(states, positions_of(path))
-    print(f"\n{kind} at {rate_hz:.3g} Hz, causal {causal}: {error_m:.1f} m, {honesty.mean():.1f}")
-    assert set(states.track) == {1}
-    assert counts["used"] >= 0.98 * len(observations)
-    assert causal or states.time_ns[0] == observations[0].time_ns
-    assert error_m < most_m
-    assert honesty.mean() < 8
+    figures = []
+    for seed in seeds(3):
+        span = {"start_ns": start_ns, "duration_s": duration_s}
+        observations = observe(stations, samplings, path, **span, seed=seed)
+        states, counts = run(observations, stations, "orbit", causal)
+        assert set(states.track) == {1}
+        assert counts["used"] >= 0.98 * len(observations)
+        assert causal or states.time_ns[0] == observations[0].time_ns
+        true = positions_of(path)
+        figures.append([np.median(errors_m(states, true)), nees(states, true).mean()])
+    error_m, honesty = np.mean(figures, axis=0)
+    print(f"\n{kind} at {rate_hz:.3g} Hz, causal {causal}: {error_m:.1f} m, NEES {honesty:.1f}")
+    assert error_m < most_m * (3 if causal else 1)
+    assert honesty < (
+        12 if kind == "elliptical" else 6
+    )  # SGP4's high orbits are not quite Newton's

@@ -18,7 +18,7 @@ def test_both_published_tables_are_met():
     rows = paper.ROUNDING_ROWS + paper.NOISE_ROWS
     measured = paper.measure(rows, paper.PUBLISHED, seeds=16)
     ours, baseline = (
-        np.array([measured[row][method][:3] / row.yardstick(method) for row in rows])
+        np.array([measured[row][method][:3] / row.published(method) for row in rows])
         for method in ("paper", "triangulate")
     )
     assert ours.mean() < 1

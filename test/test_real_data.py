@@ -51,8 +51,8 @@ def test_w3b_by_triangulation(cli, data, tmp_path):
 def test_w3b_through_the_live_graph_gives_the_same_positions(cli, data, graph, tmp_path):
     times, positions = times_and_positions(triangulate(cli, data / "w3b", tmp_path / "track.csv"))
     setup = yaml.safe_load((data / "w3b" / "stations_calibrated.yaml").read_text())
-    for station in setup["stations"].values():
-        station["driver"] = {"type": "file", "path": str(data / "w3b" / "observations.csv")}
+    for entry in setup["stations"].values():
+        entry["driver"] = {"type": "file", "path": str(data / "w3b" / "observations.csv")}
     setup |= {"fusion": {"method": "triangulate", "slop": 330}, "rate": 10_000}
     (tmp_path / "w3b.yaml").write_text(yaml.safe_dump(setup))
     process = graph.start("run", tmp_path / "w3b.yaml")

@@ -37,14 +37,18 @@ def _run(options: argparse.Namespace) -> int:
     pictures = paper.draw(options.output)
     six = (*paper.ROUNDING_ROWS, *paper.NOISE_ROWS)
     with progress("simulating", 9 * options.seeds, "passes") as advance:
-        measured = paper.measure(six, list(paper.COLUMNS), options.seeds, advance)
+        measured = paper.measure(
+            six, [*paper.COLUMNS, *paper.LIMITS.values()], options.seeds, advance
+        )
         measured |= paper.measure(paper.FULL_NOISE_ROWS, paper.PUBLISHED, options.seeds, advance)
 
     def show(title: str, rows: Sequence[paper.Row], columns: Mapping[str, str]) -> None:
         headings = (text for ours, theirs in columns.items() for text in (theirs, f"our {ours}"))
         print(f"\n{title}\n{'':11}" + "".join(f"{heading:>25}" for heading in headings))
         for row in rows:
-            cells = (v for name in columns for v in (row.yardstick(name), measured[row][name]))
+            own = measured[row]
+            pairs = ((own.get(theirs, row.published(n)), own[n]) for n, theirs in columns.items())
+            cells = (values for pair in pairs for values in pair)
             print(f"{row.label:11}" + "".join(f"{_cells(values):>25}" for values in cells))
 
     print(
@@ -58,20 +62,19 @@ def _run(options: argparse.Namespace) -> int:
         print(f'\nOurs over published, with "variance" as {title}:')
         for method in published:
             both = (*paper.ROUNDING_ROWS, *noise_rows)
-            ratios = np.array([measured[row][method][:3] / row.yardstick(method) for row in both])
+            ratios = np.array([measured[row][method][:3] / row.published(method) for row in both])
             print(
                 f"  {method:12} mean {ratios.mean():.2f}, "
                 f"cells from {ratios.min():.2f} to {ratios.max():.2f}"
             )
 
-    limits = {"orbit, causal": "best fit so far", "orbit": "best fit, whole pass"}
-    show("The orbit method beside the statistical limit", six, limits)
+    show("The orbit method beside the statistical limit, on the same draws", six, paper.LIMITS)
     print("\nIts RMS position error, and that over the best fit's:")
     for row in six:
-        errors = {name: measured[row][name][3] for name in limits}
+        errors = {name: values[3] for name, values in measured[row].items()}
         parts = (
-            f"{name} {error:6.1f} m, {error / paper.position_error_m(row.yardstick(name)):.2f}"
-            for name, error in errors.items()
+            f"{name} {errors[name]:6.1f} m, {errors[name] / errors[limit]:.2f}"
+            for name, limit in paper.LIMITS.items()
         )
         print(f"  {row.label:13}" + "    ".join(parts))
     print("\nFigures: " + ", ".join(map(str, pictures)))

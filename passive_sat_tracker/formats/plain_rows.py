@@ -31,7 +31,7 @@ def read_plain(
     column = {meaning: cells[index::width] for meaning, index in columns.items()}
     times = "\n".join(column["time"]) + "\n"
     labels = {label: "" if label.lower() in BLANKS else label for label in column.get("target", ())}
-    if not _TIMES.fullmatch(times) or not all(_LABEL.fullmatch(l) for l in labels.values() if l):
+    if not _TIMES.fullmatch(times) or not all(map(_LABEL.fullmatch, filter(None, labels.values()))):
         return None
     if any(first.startswith("#") for first in cells[::width]):
         return None

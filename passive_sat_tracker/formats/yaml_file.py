@@ -108,7 +108,7 @@ class Value:
         return [Value(self.path, self.key, n, n.start_mark.line + 1) for n in self._node.value]
 
     def edit(self, key: str, text: str) -> tuple[int, int, str]:
-        """The span of the file to replace, and with what, so that this mapping's key has this value."""
+        """The span of the file to replace, and with what, to give this mapping's key a value."""
         node = self._node
         for key_node, value in node.value:
             if key_node.value.lower() == key and value.start_mark.index > key_node.start_mark.index:

@@ -46,7 +46,7 @@ def plan(
     plot: str = "demo.png",
     record: Path | None = None,
 ) -> Plan:
-    """`method`, `rate` and `record` replace the set-up's own. `station` is for the part "station"."""
+    """`method`, `rate` and `record` replace the set-up's own. `station` goes with its part."""
     rate, record = check_rate(setup.rate if rate is None else rate), record or setup.record
     config = str(setup.path.resolve())
     driven = [] if part == "fusion" else list(setup.drivers)

@@ -1,4 +1,4 @@
-"""The tracker's inside. It checks observations, hands them to a method, and gives bare estimates."""
+"""The tracker's inside. It checks observations, hands them to a method, and gives estimates."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Engine:
         if settings.method == "orbit":
             calibration = Calibration(self._references, list(asked))
             self._method = ForwardPass(
-                Context(settings, count(1), self.ledger, calibration, journal)
+                Context(settings, count(1), self.ledger, calibration, journal), self.sites
             )
         else:
             self._method = Pipelines(self.sites, settings, count(1), self.ledger)

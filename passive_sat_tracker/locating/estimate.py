@@ -69,7 +69,7 @@ def table_of(
 
 
 def in_order(tables: list[TrackTable]) -> TrackTable:
-    """One table, by time and track. The list is emptied, so that a night is not held three times."""
+    """One table, by time and track. The list is emptied, so that a night is not held thrice."""
     filled = [table for table in tables if len(table)] or tables[:1]
     tables.clear()
     table = filled[0] if len(filled) == 1 else TrackTable.join(filled)

@@ -14,7 +14,7 @@ class Tracker:
     """Locates targets from a stream of observations.
 
     Give the observations in about their time order. A state comes out once no observation that is
-    due can change it, and bears the time that it is for. Bad observations are counted, never raised.
+    due can change it, and bears the time that it is for. Bad observations are only counted.
     """
 
     def __init__(self, stations: Mapping[str, Station], settings: Settings | None = None) -> None:

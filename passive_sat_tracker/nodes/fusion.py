@@ -33,7 +33,7 @@ _DESCRIPTIONS = {
     "queue_size": "Samples that a station may queue for the sake of a third that lags",
     "max_delay": "Real seconds to wait for a silent station before going on without it",
     "lag": "How far ahead the paper method's smoother looks, in seconds",
-    "late_window": "How far behind the others an observation may be for the orbit method, in seconds",
+    "late_window": "How many seconds behind the others an observation may be (orbit method)",
 }
 
 

@@ -215,6 +215,7 @@ def _details(
         }
         figures = "".join(_errors({number: tracks[number]}, own, most))
         label = escape(f"Track {number} {_name(entry)}")
-        yield f'<details><summary>{label}</summary><div id="track-{number}">{figures}</div></details>'
+        yield f"<details><summary>{label}</summary>"
+        yield f'<div id="track-{number}">{figures}</div></details>'
     if len(entries) > _MOST_DETAILED:
         yield f"<p>Only the first {_MOST_DETAILED} tracks have charts of their own.</p>"

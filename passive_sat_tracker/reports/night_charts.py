@@ -90,7 +90,9 @@ def over_time(tracks: Tracks, span: Span, miss: bool = False) -> str:
     low = math.floor(known.min()) if len(known) else 0
     high = math.floor(known.max(initial=low)) + 1
     chart = Chart(span, (low, high))
-    labels = ((p, f"{10.0**p:g} m" if p < 3 else f"{10 ** (p - 3)} km") for p in range(low, high + 1))
+    labels = (
+        (p, f"{10.0**p:g} m" if p < 3 else f"{10 ** (p - 3)} km") for p in range(low, high + 1)
+    )
     chart.grid(time_ticks(*span), labels)
     for number, track in tracks.items():
         chart.line(track.time_ns / NS, powers[number], colour(number), f"track {number}")
@@ -105,7 +107,9 @@ def residual_plot(name: str, residuals: Residuals, span: Span, most: int) -> str
     for axis, (label, stroke) in enumerate((("azimuth", "#1f77b4"), ("elevation", "#e8710a"))):
         chart.dots(residuals.time_ns[rows] / NS, arcsec[rows, axis], stroke, label)
     rms = math.sqrt((arcsec**2).mean())
-    return chart.figure(f"{name}: residuals in azimuth (blue) and elevation (orange), {rms:.3g}″ RMS")
+    return chart.figure(
+        f"{name}: residuals in azimuth (blue) and elevation (orange), {rms:.3g}″ RMS"
+    )
 
 
 def activity(times_ns: Mapping[str, Times], span: Span) -> str:

@@ -1,4 +1,4 @@
-"""Small charts as inline SVG. A night needs hundreds, which matplotlib would take minutes to draw."""
+"""Small charts as inline SVG. A night needs hundreds, which would take matplotlib minutes."""
 
 from __future__ import annotations
 

@@ -42,7 +42,7 @@ class Playback:
     def join(self, now_ns: int) -> bool:
         """If the data are of the present, skips what is past, and follows the clock from then on.
 
-        So drivers on separate hosts keep in step, and one that is restarted goes on where it should.
+        So drivers on separate hosts keep in step, and a restarted one goes on where it should.
         """
         present = bool(self._times) and self._origin_ns - _DAY_NS <= now_ns <= self._times[-1]
         if present := present and self._rate == 1:

@@ -65,6 +65,7 @@ class Follower:
         if any(t.first_ns <= time_ns and since_ns < t.last_ns for t in self.tracks):
             self._context.settle(samples, "late")
         if len(fed) < len(samples) and (rest := [s for s in samples if not s.taken]):
+            pool.proven_rad = self._proven_rad(station, time_ns)
             for tracklet in pool.add(rest):
                 if tracklet in pool.tracklets and not tracklet.barred:
                     stray = nearest.get(tracklet.samples[-1])
@@ -72,6 +73,16 @@ class Follower:
                         self._try(tracklet)
             return False
         return len(fed) >= sum(time_ns - track.last_ns < RECENT_NS for track in tracks)
+
+    def _proven_rad(self, station: str, time_ns: int) -> float:
+        links = (track.links.get(station) for track in self.tracks)
+        variances = [
+            link.variance
+            for link in links
+            if link and link.last and link.count >= 4 and link.misses < 3
+            if time_ns - link.last.time_ns < max(RECENT_NS, 2 * link.period_ns)
+        ]
+        return math.sqrt(min(variances, default=math.inf))
 
     def _assign(
         self, tracks: list[Track], samples: list[Sample]
@@ -218,6 +229,11 @@ class Follower:
 
     def _believable(self, start: Start, rivals: list[Pairing], last_chance: bool) -> bool:
         first, second = start.pairing.first, start.pairing.second
+        if any(
+            t.noise_rad > self._pools[t.station].roughest_rad(t.samples[-1])
+            for t in (first, second)
+        ):
+            return False
         if self._crowded or self.tracks:
             # Two different objects look like one that is seen by badly calibrated stations.
             agreed = any(
@@ -232,9 +248,12 @@ class Follower:
                 return False
         for rival in rivals[:4]:
             other = try_start(rival, self._context.calibration, last_chance)
-            if isinstance(other, Start) and (other.plain or not start.plain):
-                if other.excess < start.excess + _CLEARLY_BETTER:
-                    return False
+            if (
+                isinstance(other, Start)
+                and (other.plain or not start.plain)
+                and other.excess < start.excess + _CLEARLY_BETTER
+            ):
+                return False
         return len(rivals) <= 4 or min(len(first), len(second)) > 4 * ENOUGH
 
     def _not_in_orbit(self, pairing: Pairing, why: str) -> None:

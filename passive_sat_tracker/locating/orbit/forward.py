@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sized
 from itertools import groupby
 from operator import attrgetter
 
@@ -21,15 +22,15 @@ _SCAN = attrgetter("target", "station")
 
 
 class ForwardPass:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, stations: Sized) -> None:
+        self._context, self._stations = context, stations
         self._sampler = Sampler()
         self._skimmer = Skimmer()
         self._now_s = 0.0
         self._start()
 
     def _start(self) -> None:
-        self._sequencer = Sequencer(self._context.settings, self._context.settle)
+        self._sequencer = Sequencer(self._context.settings, self._stations, self._context.settle)
         self._followers: dict[str, Follower] = {}
         self._tidied_ns = -math.inf
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass, field
 
 from passive_sat_tracker.locating.horizon import Horizon
@@ -39,9 +39,18 @@ class _Stream:
 
 
 class Sequencer:
-    """Times called `now_s` are from any steady clock. With None, the order of the calls rules."""
+    """Times called `now_s` are from any steady clock. With None, the order of the calls rules.
 
-    def __init__(self, settings: Settings, drop: Callable[[Iterable[Sample], str], None]) -> None:
+    The very first samples wait for all the `stations`, whose drivers may start a moment apart.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        stations: Sized,
+        drop: Callable[[Iterable[Sample], str], None],
+    ) -> None:
+        self._stations = stations
         self._window_ns = round(settings.late_window_s * NS)
         self._max_delay_s = settings.max_delay_s
         self._drop = drop
@@ -90,7 +99,7 @@ class Sequencer:
         heapq.heappush(self._heap, (time_ns, sample.station, sample.index, now_s or 0.0, sample))
 
     def rewound(self, now_s: float | None, sure: bool = False) -> list[Sample]:
-        """If two stations have gone back in time and stayed there, or if it is `sure`, the samples since."""
+        """The samples since time went back, if that is `sure` or two stations have shown it."""
         back = [
             stream
             for stream in self._streams.values()
@@ -130,6 +139,9 @@ class Sequencer:
             time_ns, station, _, arrival_s, _ = self._heap[0]
             own, waited_s = self._streams[station], now_s - arrival_s
             if (now_s - own.heard_s if own.latest_ns == time_ns else waited_s) < HOLD_S:
+                break
+            missing = len(self._streams) < max(len(self._stations), 2)
+            if self._released_ns == -math.inf and waited_s < self._max_delay_s and missing:
                 break
             others = [stream for stream in self._streams.values() if stream is not own]
             behind = [stream for stream in others if stream.awaited and stream.due_ns <= time_ns]

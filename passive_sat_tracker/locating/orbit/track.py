@@ -60,6 +60,7 @@ class Link:
     scatter: float = 2.0
     run_a: int = 0
     run_e: int = 0
+    variance: float = math.inf  # of one axis, as last weighted
 
 
 class Track:
@@ -126,7 +127,9 @@ class Track:
         a = ray.rounding_a + (scale * ray.random_a if kind == STATED else scale)
         e = ray.rounding_e + (scale * ray.random_e if kind == STATED else scale)
         sure = SURE_SIGMAS**2 * (a + e)
-        if ray.rounding_e and (link := self.links.get(sample.station)) and link.last:
+        if link := self.links.get(sample.station):
+            link.variance = e
+        if ray.rounding_e and link and link.last:
             # The sequential form of the rule in `Noise` for a reading that stays on one step.
             if ray.azimuth_reading == link.last.ray.azimuth_reading:
                 a += ray.rounding_a * link.run_a**2 * (link.run_a / link.count) ** 3

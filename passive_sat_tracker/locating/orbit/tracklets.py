@@ -18,6 +18,7 @@ Vector = tuple[float, float, float]
 _FASTEST_RAD_S = math.radians(30)  # a meteor overhead; the lowest satellite does 3°/s
 _FIRST_TOLERANCE_RAD = math.radians(2)
 _SIGMAS = 6.0
+_ROUGHER = 4.0  # than another object at the same station, as a faint one may be
 _MOST_LOOSE = 300
 _MOST_POINTS = 2000
 _PERIODS = 5  # a line may skip this many of its station's sampling periods
@@ -90,6 +91,8 @@ class Pool:
     """One station's tracklets, and the loose samples that are in none.
 
     `drop` is called with the samples that are given up, and the reason if the pool knows one.
+    `proven_rad` is the station's noise while a track shows it. A line may then be only a few times
+    rougher, or false detections would be strung together.
     """
 
     def __init__(
@@ -97,6 +100,7 @@ class Pool:
     ) -> None:
         self.tracklets: list[Tracklet] = []
         self.loose: list[Sample] = []
+        self.proven_rad = math.inf
         self._drop = drop
         self._least_gap_ns = max(max_gap_s, 1.0) * NS
         self._gaps: deque[int] = deque(maxlen=5)
@@ -114,6 +118,9 @@ class Pool:
         """The longest gap within a tracklet. Until the pace is known, it may be a slow one."""
         pace_ns = median(self._gaps) if self._gaps else 720 * NS
         return max(self._least_gap_ns, _PERIODS * pace_ns)
+
+    def roughest_rad(self, sample: Sample) -> float:
+        return _ROUGHER * max(self.proven_rad, _noise_rad(sample))
 
     def add(self, samples: list[Sample]) -> list[Tracklet]:
         """Takes samples of one time, and gives the tracklets that grew."""
@@ -140,7 +147,8 @@ class Pool:
         links = []
         for tracklet in near:
             predicted, bend, factor = tracklet.predict(samples[0].time_ns)
-            tolerance = bend + _SIGMAS * factor * tracklet.noise_rad
+            noise_rad = min(tracklet.noise_rad, self.roughest_rad(tracklet.samples[-1]))
+            tolerance = bend + _SIGMAS * factor * noise_rad
             for sample in samples:
                 if (miss := math.dist(predicted, direction(sample))) < tolerance:
                     # The likeliest first: a tight line outbids a vague one.
@@ -156,13 +164,13 @@ class Pool:
         return grown, rest
 
     def _begin(self, samples: list[Sample], reach_ns: float) -> list[Tracklet]:
-        """Starts a tracklet where a sample is in line with two loose ones, the straightest first."""
+        """Starts a tracklet where a sample is in line with two loose ones, straightest first."""
         time_ns, begun = samples[0].time_ns, []
         loose = [s for s in self.loose if 0 < time_ns - s.time_ns <= 2 * reach_ns]
         lines = _lines(loose, samples, reach_ns) if len(loose) > 1 else []
         spent: set[Sample] = set()
         for _, noise_rad, three in sorted(lines, key=lambda line: line[0]):
-            if spent.isdisjoint(three):
+            if spent.isdisjoint(three) and noise_rad < 3 * self.roughest_rad(three[2]):
                 spent.update(three)
                 begun.append(Tracklet(three, noise_rad))
         self.tracklets += begun

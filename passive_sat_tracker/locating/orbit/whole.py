@@ -1,4 +1,4 @@
-"""The orbit method on observations that are all at hand: forward, then smoothed, then calibrated."""
+"""The orbit method on observations that are all at hand: forward, smoothed, calibrated."""
 
 from __future__ import annotations
 
