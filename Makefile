@@ -10,7 +10,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find cmake config launch msg passive_sat_tracker -type f -not -name '*.pyc')
 
-.PHONY: demo test install check-colcon check-git-install
+.PHONY: demo test accuracy benchmark install check-colcon check-git-install
 
 demo: install
 	$(VENV)/bin/passive-sat-tracker demo
@@ -20,6 +20,17 @@ test: $(VENV)/.test-tools
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/pytest -n 2
+
+# The figures of docs/figures.md.
+SEEDS ?= 100
+accuracy: $(VENV)/.test-tools
+	SEEDS=$(SEEDS) $(VENV)/bin/pytest -q -s test/test_orbit_accuracy.py test/test_many_objects.py \
+		test/test_real_data.py
+
+benchmark: install
+	$(VENV)/bin/pip install --quiet "$$(echo $(VENV)/wheel/*.whl)[benchmark]"
+	$(VENV)/bin/python benchmarks/speed.py
+	for scene in fast fifty night; do $(VENV)/bin/python benchmarks/live.py $$scene || exit; done
 
 install: $(VENV)/.installed
 

@@ -1,15 +1,19 @@
-"""The live graph at 1,000 observations a second: losses, latency and memory.
+"""The live graph under load: losses, latency and memory.
 
-This process stands in for two stations' drivers, and listens to /track.
+This process stands in for two stations' drivers, and listens to /track. An observation's latency
+ends with the first state that is for its time or later.
 """
 
 import argparse
+import gc
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
+from bisect import bisect
+from collections import deque
 from pathlib import Path
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -18,6 +22,7 @@ os.environ["ROS_DOMAIN_ID"] = "17"
 import numpy as np
 import rclpy
 import scenes
+from diagnostic_msgs.msg import DiagnosticArray
 from passive_sat_tracker.msg import AzEl, Track
 
 from passive_sat_tracker.formats.messages import from_stamp
@@ -36,7 +41,7 @@ def usage(nodes):
     return np.array([[int(f[21]) * 4096e-6, (int(f[11]) + int(f[12])) / 100] for f in fields])
 
 
-def measure(process, observations, rate_hz):
+def measure(process, observations, due_s):
     rclpy.init()
     node = rclpy.create_node("benchmark")
     outputs = {
@@ -44,47 +49,60 @@ def measure(process, observations, rate_hz):
     }
     makers = {name: AzElMaker(station) for name, station in scenes.STATIONS.items()}
     tracks = node.create_subscription(Track, "/track", lambda _: None, 10_000)
+    health = node.create_subscription(DiagnosticArray, "/diagnostics", lambda _: None, 20)
     while not all(output.get_subscription_count() for output in outputs.values()):
         time.sleep(0.1)
     time.sleep(5)
-    sent, latencies, marks, start = {}, [], [], time.monotonic()
-    while (now := time.monotonic()) < start + len(observations) / rate_hz + 2:
-        due = observations[len(sent) + len(latencies) : int((now - start) * rate_hz)]
-        for observation in due:
+    gc.freeze()
+    sent, latencies, numbers, marks, start = deque(), [], set(), [], time.monotonic()
+    while (now := time.monotonic()) < start + due_s[-1] + 4:
+        for observation in observations[len(sent) + len(latencies) : bisect(due_s, now - start)]:
             outputs[observation.station].publish(makers[observation.station](observation))
-            sent[observation.time_ns] = now
+            sent.append((observation.time_ns, now))
         for track in drain(tracks):
-            latencies.append(time.monotonic() - sent.pop(from_stamp(track.header.stamp)))
-        if (now - start) * rate_hz >= len(observations) * (1 + len(marks)) / 2:
+            numbers.add(track.id)
+            while sent and sent[0][0] <= from_stamp(track.header.stamp):
+                latencies.append(time.monotonic() - sent.popleft()[1])
+        if len(marks) < 4 and now - start >= due_s[-1] * (1 + len(marks)) / 4:
             marks.append(usage(nodes_of(process)))
         time.sleep(0.0005)
+    status = [s for array in drain(health) for s in array.status if s.name == "fusion"][-1]
     rclpy.shutdown()
-    return np.array(latencies) * 1000, marks[0], marks[1]
+    outcomes = ("used", "dropped", "waiting")
+    counts = {v.key: int(v.value) for v in status.values if v.key.startswith(outcomes)}
+    print(f"{len(observations)} observations, {len(observations) - sum(counts.values())} lost")
+    print(f"{len(numbers)} tracks; {counts}")
+    median, high = np.percentile(latencies, [50, 99]) * 1000
+    share = (np.array(latencies) <= 0.02).sum() / len(observations)
+    print(f"latency: median {median:.1f} ms, 99% {high:.1f} ms; {share:.2%} within 20 ms")
+    for name, own in zip(("fusion", "publisher"), np.swapaxes(marks, 0, 1), strict=True):
+        load = (own[-1, 1] - own[0, 1]) / (0.75 * due_s[-1])
+        print(f"{name}: {own[:, 0].round()} MB after each quarter, {load:.0%} of a core")
+
+
+# For each scene: its observations, and how many times faster than life they are sent.
+SCENES = {
+    "fast": (lambda: scenes.one_pass(500, 120), 1),  # 1,000 observations a second
+    "fifty": (lambda: scenes.crowd(50, 60, 6), 1),
+    "night": (lambda: scenes.crowd(60, 8 * 3600, 180), 200),
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--rate", type=float, default=1000)
-    options = parser.parse_args()
-    observations = scenes.one_pass(options.rate / 2, options.seconds)
+    parser.add_argument("scene", choices=SCENES)
+    make, speed = SCENES[parser.parse_args().scene]
+    observations = make()
+    due_s = [(o.time_ns - observations[0].time_ns) / 1e9 / speed for o in observations]
     with tempfile.TemporaryDirectory() as folder:
         scenes.write_stations(config := Path(folder) / "stations.yaml")
         command = [sys.executable, "-m", "passive_sat_tracker", "run", config, "--fusion"]
         process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         try:
-            latencies, middle, end = measure(process, observations, options.rate)
+            measure(process, observations, due_s)
         finally:
             process.send_signal(signal.SIGINT)
             process.wait()
-    print(f"{len(observations)} observations, {len(observations) - len(latencies)} lost")
-    median, high = np.percentile(latencies, [50, 99])
-    share = (latencies <= 20).sum() / len(observations)
-    print(f"latency: median {median:.1f} ms, 99% {high:.1f} ms; {share:.2%} within 20 ms")
-    for name, before, after in zip(("fusion", "publisher"), middle, end, strict=True):
-        load = (after[1] - before[1]) / (options.seconds / 2)
-        memory = f"{before[0]:.0f} MB half way, {after[0]:.0f} MB at the end"
-        print(f"{name}: {memory}, {load:.0%} of a core")
 
 
 if __name__ == "__main__":

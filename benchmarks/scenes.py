@@ -61,6 +61,22 @@ def many_passes(count, rate_hz=2.0):
     return observations[:count]
 
 
+def crowd(count, duration_s, spread_deg):
+    """Made-up neighbours of ENVISAT, unlabelled, at 2 Hz with 10% false detections."""
+    first, second = PAPER.simulation.tle
+    sets = [
+        (
+            first,
+            f"{second[:17]}{(336.2896 + node) % 360:8.4f}{second[25:43]}"
+            f"{(304.1099 + anomaly) % 360:8.4f}{second[51:68]}",
+        )
+        for node, anomaly in np.random.default_rng(0).uniform(-1, 1, (count, 2)) * spread_deg
+    ]
+    objects = {"tle": sets[0], "others": tuple(sets[1:]), "duration_s": duration_s}
+    cluttered = {n: replace(s, false_detections=0.1) for n, s in samplings(2).items()}
+    return simulate(replace(PAPER.simulation, **objects), STATIONS, cluttered)
+
+
 def write_stations(path):
     lines = ["stations:"]
     for name, s in STATIONS.items():

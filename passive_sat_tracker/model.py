@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from passive_sat_tracker.errors import InputError, suggestion
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Times = NDArray[np.int64]
 
 NS = 1_000_000_000

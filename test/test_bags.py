@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from mcap_ros2.reader import read_ros2_messages
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from support import CONFIG, PAPER, observe, read_csv, run, times_and_positions
@@ -31,6 +32,13 @@ def serialised(observation):
     return bytes(typestore().serialize_cdr(message, AZEL_TYPE))
 
 
+def decoded(file):
+    """Each message with its topic, as mcap-ros2-support reads them through the file's index."""
+    with file.open("rb") as stream:
+        reader = make_reader(stream, decoder_factories=[DecoderFactory()])
+        return [(c.topic, message) for _, c, _, message in reader.iter_decoded_messages()]
+
+
 def write(folder, observations=OBSERVATIONS):
     bag = bag_writer.BagWriter(folder)
     for number, o in enumerate(observations, 1):
@@ -48,7 +56,7 @@ def test_other_libraries_open_our_bag_from_its_own_definitions(tmp_path, monkeyp
     files = sorted(folder.glob("*.mcap"))
     azimuths = [o.azimuth_rad for o in OBSERVATIONS]
     assert len(files) == 3
-    assert [m.ros_msg.azimuth for file in files for m in read_ros2_messages(file)] == azimuths
+    assert [m.azimuth for file in files for _, m in decoded(file)] == azimuths
     with AnyReader([folder]) as reader:
         messages = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages()]
     assert sorted(message.azimuth for message in messages) == sorted(azimuths)

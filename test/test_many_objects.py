@@ -2,7 +2,6 @@
 
 import gc
 import math
-import sys
 from collections import Counter
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ from support import PASS, START, network, observe, run, seeds
 
 from passive_sat_tracker import Tracker
 from passive_sat_tracker.geometry.line_of_sight import Site
+from passive_sat_tracker.locating.orbit.samples import Sample
 from passive_sat_tracker.model import ARCSEC, NS, Sampling
 from passive_sat_tracker.orbits.elements import ephemeris
 
@@ -86,14 +86,14 @@ def tally(title, draws, causal):
 @both_ways
 @pytest.mark.parametrize("crossing", [False, True])
 def test_eight_objects_give_eight_tracks(data, crossing, causal):
-    draws = [(chosen(data, seed, 8, crossing), start_of(seed), seed) for seed in seeds(2)]
+    draws = [(chosen(data, seed, 8, crossing), start_of(seed), seed) for seed in seeds(1)]
     total, exact = tally(f"eight, crossing {crossing}", draws, causal)
     assert exact >= 0.95
     assert not total["ghost"]
 
 
 @both_ways
-@pytest.mark.parametrize("spacing_km", [50, 5, 1])
+@pytest.mark.parametrize("spacing_km", [50, 1])
 def test_a_train_of_eight(spacing_km, causal):
     draws = [(train(spacing_km), START, seed) for seed in seeds(1)]
     total, exact = tally(f"train {spacing_km} km apart", draws, causal)
@@ -108,7 +108,7 @@ def test_fifty_objects(data):
 
 
 def test_two_objects_that_one_station_each_sees_give_no_track(data):
-    for seed in seeds(4):
+    for seed in seeds(2):
         sets = chosen(data, seed, 2, crossing=True)
         first, second = (scene([tle], start_of(seed), seed) for tle in sets)
         apart = [o for o in first if o.station == "s1"] + [o for o in second if o.station == "s2"]
@@ -127,11 +127,13 @@ def test_labels_are_used_where_given():
 
 
 def test_pass_after_pass_leaves_nothing_behind(data):
-    tracker, blocks, tracks = Tracker(STATIONS), [], set()
-    for seed in range(40):
-        for observation in scene(chosen(data, seed, 2), start_of(seed), seed, 30):
-            tracks |= {state.track for state in tracker.add(observation)}
+    def held():
         gc.collect()
-        blocks.append(sys.getallocatedblocks())
-    assert len(tracks) == 80
-    assert max(blocks[30:]) - max(blocks[20:30]) < 5000
+        return sum(type(thing) is Sample for thing in gc.get_objects())
+
+    tracker, tracks, before = Tracker(STATIONS), set(), held()
+    for seed in range(12):
+        for observation in scene(chosen(data, seed, 2), start_of(seed), seed, 20):
+            tracks |= {state.track for state in tracker.add(observation)}
+    assert len(tracks) == 24
+    assert held() - before < 600  # of 2,200

@@ -6,9 +6,8 @@ import signal
 import time
 
 import numpy as np
-from mcap_ros2.reader import read_ros2_messages
 from support import CONFIG, PAPER, observe, run
-from test_bags import OBSERVATIONS, write
+from test_bags import OBSERVATIONS, decoded, write
 
 from passive_sat_tracker.formats.bag_reader import read_bags
 
@@ -29,7 +28,7 @@ def test_a_recorded_night_replays_to_the_same_positions_and_no_old_ones(graph):
     assert recording.interrupt() == 0
     night = graph.folder / "night"
     assert set(read_bags([night]).observations) == set(observations)
-    topics = {message.channel.topic for message in read_ros2_messages(night / "night_0.mcap")}
+    topics = {topic for topic, _ in decoded(night / "night_0.mcap")}
     assert {"/s1/azel", "/recorded/track", "/tf_static"} <= topics
     assert not {"/track", "/tf"} & topics
 
@@ -63,7 +62,7 @@ def test_a_killed_recorder_leaves_all_but_the_last_second(graph):
     due = {o for o, at_s in zip(OBSERVATIONS, sent_s, strict=True) if at_s < sent_s[-1] - 1}
     recorder.popen.wait()
     assert set(read_bags([graph.folder / "night"]).observations) >= due
-    assert len(list(read_ros2_messages(graph.folder / "night" / "night_0.mcap"))) >= len(due) > 40
+    assert len(decoded(graph.folder / "night" / "night_0.mcap")) >= len(due) > 40
 
 
 def test_a_disk_that_refuses_is_an_error_and_nothing_stops_or_is_lost(graph):

@@ -149,7 +149,7 @@ def draw(folder: Path) -> list[Path]:
     truth, _ = ephemeris(simulation.tle, time_ns)
     figures.draw_ground_track(paths[0], setup.stations, position, truth)
     figures.draw_angles(paths[1], observations)
-    distances = {
+    distances: dict[str, dict[str, Array]] = {
         "geocentric distance (km)": {m: table.distance_m / 1000 for m, table in states.items()},
         "distance error (km)": {m: e.distance_km for m, e in errors.items()},
     }

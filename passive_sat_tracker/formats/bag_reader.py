@@ -163,7 +163,8 @@ def _stored(file: Path) -> Iterator[tuple[str, bytes]]:
                 _KINDS,
             )
     else:
-        schemas, kinds = {}, {}
+        schemas: dict[int, str] = {}
+        kinds: dict[int, str] = {}
         with file.open("rb") as stream:
             for record in StreamReader(stream, validate_crcs=True).records:
                 if isinstance(record, records.Message):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import time
 import traceback
@@ -142,6 +143,7 @@ def spin(make_node: Callable[[], BaseNode], ros_arguments: list[str], stop: Stop
         node.warn_of_unknown_parameters()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
+        gc.freeze()  # or each full collection would walk every imported module
         while node.exit_status is None and not stop.received:
             if parent and int(parent) != os.getppid():
                 break

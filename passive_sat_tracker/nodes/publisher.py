@@ -87,7 +87,14 @@ class PublisherNode(BaseNode):
         self._tf_static.publish(TFMessage(transforms=list(self._stations.values())))
 
     def _on_tracks(self, data: bytes) -> None:
-        self._forward([data, *drain(self._input)])
+        """Goes on taking batches while they keep coming, for as long as the timers can wait."""
+        batch, until_s = [data, *drain(self._input)], time.monotonic() + 0.05
+        while batch:
+            self._forward(batch)
+            if time.monotonic() > until_s:
+                return
+            self.rest(0.002)
+            batch = drain(self._input)
 
     def _forward(self, batch: list[bytes]) -> None:
         standard = [pair for pair in self._standard if pair[0].get_subscription_count()]

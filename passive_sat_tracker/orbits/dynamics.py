@@ -34,7 +34,7 @@ _STEP_RAD, _LONGEST_STEP_S = 0.03, 400.0
 
 
 @lru_cache(maxsize=1024)
-def _bodies(block: int) -> list[tuple[float, float, float, float]]:
+def _bodies(block: int) -> list[tuple[float, ...]]:
     """GM and ECEF position of the Sun and the Moon at the middle of a block."""
     time_ns = np.array(block * _BLOCK_NS + _BLOCK_NS // 2)
     date, rotation = terrestrial_date(time_ns), gcrs_to_ecef(time_ns) * erfa.DAU

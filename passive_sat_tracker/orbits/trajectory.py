@@ -13,7 +13,7 @@ _IDENTITY = np.eye(6)
 
 
 def as_state(values: Array) -> State:
-    return tuple(values.tolist())  # type: ignore[return-value]
+    return tuple(values.tolist())
 
 
 class Trajectory:
@@ -32,7 +32,8 @@ class Trajectory:
     ) -> None:
         self.epoch_ns = epoch_ns
         pending = sorted(kicks, key=lambda kick: -kick[0])
-        now, times, leaving, arriving = as_state(state), [0.0], [], []
+        now, times, arriving = as_state(state), [0.0], []
+        leaving: list[State] = []
         while not leaving or times[-1] <= end_s:
             time_s = times[-1]
             while pending and pending[-1][0] <= time_s:

@@ -44,9 +44,9 @@ class Chart:
         self._x, self._y, self._width, self._height = x, y, width, height
         self._parts: list[str] = []
 
-    def _place(self, x: Array | float, y: Array | float) -> tuple[Array, Array]:
+    def _place(self, x: Array | float, y: Array | float) -> Array:
         across = np.interp(x, self._x, (_LEFT, self._width - _RIGHT))
-        return across, np.interp(y, self._y, (self._height - _BOTTOM, _TOP))
+        return np.array([across, np.interp(y, self._y, (self._height - _BOTTOM, _TOP))])
 
     def grid(self, x_ticks: Ticks, y_ticks: Ticks) -> None:
         for value, label in x_ticks:

@@ -133,10 +133,10 @@ def explain(
         if any(term.is_fault for term in (*found.faults, *fit.hypothesis.terms)) or (
             fit.hypothesis.agitation != found.fit.hypothesis.agitation
         ):
-            near = found.used | (found.chi_squares < 4 * GATE)
+            wider = found.used | (found.chi_squares < 4 * GATE)
             for row in np.searchsorted(arc.time_ns, [term.start_ns for term in found.faults]):
-                near[max(row - _NEAR_ONSET, 0) : row + _NEAR_ONSET if row else 0] = True
-            again = explain(arc, found.fit.hypothesis, near, calibration, most_kicks=most_kicks)
+                wider[max(row - _NEAR_ONSET, 0) : row + _NEAR_ONSET if row else 0] = True
+            again = explain(arc, found.fit.hypothesis, wider, calibration, most_kicks=most_kicks)
             return again or found
     return found
 

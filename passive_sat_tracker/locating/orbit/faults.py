@@ -26,7 +26,7 @@ from passive_sat_tracker.locating.orbit.hypothesis import (
 )
 from passive_sat_tracker.locating.orbit.least_squares import Fit
 from passive_sat_tracker.locating.orbit.noise import Noise, Scales
-from passive_sat_tracker.locating.orbit.samples import Mask
+from passive_sat_tracker.locating.orbit.samples import Mask, Rows
 from passive_sat_tracker.model import Array
 
 MAX_FAULTS = 10
@@ -89,7 +89,7 @@ def _penalty(start_ns: int) -> float:
     return _CONSTANT_GAIN if start_ns == ALWAYS else _ONSET_GAIN
 
 
-def _after(values: Array) -> Array:
+def _after(values: Array | Rows) -> Array:
     """For each span, the sum over it and all later ones."""
     return np.cumsum(values[::-1], axis=0)[::-1]
 

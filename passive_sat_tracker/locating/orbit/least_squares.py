@@ -110,9 +110,9 @@ class Cells:
             bounds = [*(2 * firsts).tolist(), len(rows)]
             for cell, first, last in zip(cells.tolist(), bounds, bounds[1:], strict=False):
                 sums[cell] += rows[first:last].T.dot(rows[first:last])
-        sums = sums.reshape(*shape, 10, 10)
+        grid = sums.reshape(*shape, 10, 10)
         self.counts = counts.reshape(shape)
-        self.normal, self.vector = sums[..., :9, :9], sums[..., :9, 9]
+        self.normal, self.vector = grid[..., :9, :9], grid[..., :9, 9]
         self.squares = float(sums[..., 9, 9].sum())
         start_s = np.maximum(self.starts_ns - hypothesis.epoch_ns, 0) / NS
         self.kick_effects = line.trajectory.kick_effects(start_s)

@@ -86,9 +86,9 @@ class Noise:
             scale = self._scale(squares / _MEDIAN_OF_SQUARE, rows[1:-1], robust=True)
             self._white[group] = max(scale, _FLOOR / self._random[rows].mean())
             # A median of correlated terms has about a quarter of the degrees of freedom.
-            scale = self._believed(group, scale, rows, (len(rows) - 2) / 2, may_fall=False)
-            if scale is not None:
-                scales[group] = scale
+            believed = self._believed(group, scale, rows, (len(rows) - 2) / 2, may_fall=False)
+            if believed is not None:
+                scales[group] = believed
             if len(rows) >= _WINDOW:
                 half = _WINDOW // 2
                 padded = np.concatenate([own[half:0:-1], own, own[-2 : -half - 2 : -1]])
@@ -126,9 +126,9 @@ class Noise:
             # The mean of what the variance may be, not its likeliest value.
             squares = residuals[rows] ** 2 * 2 * len(rows) / max(freedom - 2, freedom / 3)
             scale = self._scale(squares, rows)
-            scale = self._believed(group, scale, rows, freedom / memory, may_fall=True)
-            if scale is not None:
-                scales[group] = scale
+            believed = self._believed(group, scale, rows, freedom / memory, may_fall=True)
+            if believed is not None:
+                scales[group] = believed
         return scales
 
     def _scale(self, squares: Array, rows: Rows, robust: bool = False) -> float:

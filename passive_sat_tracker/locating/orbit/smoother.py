@@ -19,7 +19,7 @@ from passive_sat_tracker.locating.estimate import table_of
 from passive_sat_tracker.locating.orbit.explanation import Calibration, Explanation, explain
 from passive_sat_tracker.locating.orbit.hypothesis import Hypothesis
 from passive_sat_tracker.locating.orbit.journal import Journal, Record
-from passive_sat_tracker.locating.orbit.samples import Arc, Rows
+from passive_sat_tracker.locating.orbit.samples import Arc, Mask, Rows
 from passive_sat_tracker.locating.orbit.track import MARKED_NS, RECENT_NS
 from passive_sat_tracker.locating.orbit.verdict import judge
 from passive_sat_tracker.model import NS, Array, Times, TrackTable, object_column
@@ -159,7 +159,7 @@ def tabulate_piece(piece: Piece, number: int, sites: Mapping[str, Site]) -> Trac
     )
 
 
-def _network(arc: Arc, used: Rows, time_ns: Times, position_m: Array) -> tuple[Array, Array]:
+def _network(arc: Arc, used: Rows, time_ns: Times, position_m: Array) -> tuple[Mask, Array]:
     """Which stations were observing at each instant, and the best angle at which two met."""
     taking_part, units = np.zeros((len(time_ns), len(arc.names)), bool), {}
     for number in range(len(arc.names)):
@@ -176,7 +176,7 @@ def _network(arc: Arc, used: Rows, time_ns: Times, position_m: Array) -> tuple[A
         cosines = np.minimum((units[one] * units[other]).sum(axis=1), 1.0)
         better = taking_part[:, one] & taking_part[:, other] & (np.abs(cosines) < np.abs(best))
         best[better] = cosines[better]
-    return taking_part, np.arccos(np.where(best < math.inf, best, math.nan))  # type: ignore[return-value]
+    return taking_part, np.arccos(np.where(best < math.inf, best, math.nan))
 
 
 def with_fit(piece: Piece, **changes: object) -> Piece:

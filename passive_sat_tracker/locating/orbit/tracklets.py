@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from statistics import median
 
 import numpy as np
@@ -96,7 +96,7 @@ class Pool:
     """
 
     def __init__(
-        self, max_gap_s: float, drop: Callable[[Iterable[Sample], str | None], None]
+        self, max_gap_s: float, drop: Callable[[Sequence[Sample], str | None], None]
     ) -> None:
         self.tracklets: list[Tracklet] = []
         self.loose: list[Sample] = []

@@ -127,7 +127,8 @@ def _once(
     aligned: list[str] = []
     if asked:
         pieces, offsets, aligned = join(list(pieces), asked, applied, given)
-    tables, said = [tabulate([], engine.sites)], []
+    tables = [tabulate([], engine.sites)]
+    said: list[Notice] = []
     numbers: dict[int, int] = {}
     residuals: dict[str, list[Residuals]] = {}
     for number, piece in enumerate(pieces, 1):
