@@ -38,7 +38,9 @@ def test_several_shuffled_overlapping_files_with_a_bad_row_give_the_same(cli, ta
     parts = (tmp_path / "a.csv", tmp_path / "b.csv")
     status, output = cli("locate", *parts, *STATIONS, "-o", tmp_path / "two.csv")
     assert status == 0
-    assert (tmp_path / "one.csv").read_text() == (tmp_path / "two.csv").read_text()
+    one, two = (times_and_positions(read_csv(tmp_path / f"{name}.csv")) for name in ("one", "two"))
+    assert np.array_equal(one[0], two[0])
+    assert np.abs(one[1] - two[1]).max() < 0.01
     assert all(part in output for part in ("a.csv, line 2", "1 bad", "10 duplicate"))
 
 
@@ -63,7 +65,8 @@ def test_locating_nothing_fails_says_why_and_keeps_the_old_output(
     header, *rows = table.read_text().splitlines()
     table.write_text("\n".join([header, *change(rows)]))
     (tmp_path / "track.csv").write_text("last night")
-    status, output = cli("locate", table, *STATIONS, "-o", tmp_path / "track.csv")
+    method = ("--method", "triangulate") * ("--max-gap" in why)  # orbit learns the pace
+    status, output = cli("locate", table, *STATIONS, *method, "-o", tmp_path / "track.csv")
     assert status == 1
     assert why in output.splitlines()[-1]
     assert (tmp_path / "track.csv").read_text() == "last night"

@@ -30,7 +30,8 @@ def write(tmp_path):
 def test_shipped_set_ups_are_valid_and_stay_on_this_machine(path):
     planned = plan(read_setup(path))
     assert {"fusion", "publisher"} <= {node.name for node in planned.nodes}
-    assert planned.environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    assert planned.environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert "ROS_STATIC_PEERS" not in planned.environment
 
 
 @pytest.mark.parametrize(

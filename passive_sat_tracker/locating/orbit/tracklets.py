@@ -21,6 +21,7 @@ _SIGMAS = 6.0
 _ROUGHER = 4.0  # than another object at the same station, as a faint one may be
 _MOST_LOOSE = 300
 _MOST_POINTS = 2000
+_WILD_NS = 3600 * NS  # a stamp this far ahead of the others is wrong
 _PERIODS = 5  # a line may skip this many of its station's sampling periods
 # Unclaimed observations in one second of one station's time. More are a flood.
 MOST_EACH_SECOND = 600
@@ -182,11 +183,12 @@ class Pool:
 
     def stale(self, time_ns: float) -> list[Tracklet]:
         """Gives up loose samples that are out of reach at this time, and lists such tracklets."""
-        reach_ns = self.reach_ns
-        if old := [s for s in self.loose if abs(time_ns - s.time_ns) > 2 * reach_ns]:
+        first_ns = time_ns - 2 * self.reach_ns
+        last_ns = time_ns + 2 * self.reach_ns + _WILD_NS
+        if old := [s for s in self.loose if not first_ns <= s.time_ns <= last_ns]:
             self._drop(old, None)
-            self.loose = [s for s in self.loose if abs(time_ns - s.time_ns) <= 2 * reach_ns]
-        return [t for t in self.tracklets if abs(time_ns - t.times[-1]) > 2 * reach_ns]
+            self.loose = [s for s in self.loose if first_ns <= s.time_ns <= last_ns]
+        return [t for t in self.tracklets if not first_ns <= t.times[-1] <= last_ns]
 
     def remove(self, tracklet: Tracklet) -> None:
         if tracklet in self.tracklets:
