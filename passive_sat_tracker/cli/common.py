@@ -5,11 +5,14 @@ from __future__ import annotations
 import argparse
 import gc
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeAlias
 
 from tqdm import tqdm
+
+from passive_sat_tracker.errors import InputError, suggestion
+from passive_sat_tracker.model import Station
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -56,6 +59,14 @@ def uncollected() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def choose_station(stations: Mapping[str, Station], name: str | None) -> Station:
+    if name is None and len(stations) == 1:
+        return next(iter(stations.values()))
+    if name is None or name not in stations:
+        raise InputError(f"name the station with --station; {suggestion(name or '', stations)}")
+    return stations[name]
 
 
 def say(message: str) -> None:

@@ -1,9 +1,10 @@
-"""The commands that need ROS: `demo`, `run`, `replay` and `node`."""
+"""The commands that need ROS: `demo`, `run`, `replay`, `on-target` and `node`."""
 
 from __future__ import annotations
 
 import argparse
 import importlib
+import json
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -19,6 +20,9 @@ from passive_sat_tracker.model import METHODS
 NODES = {
     "simulator": ("drivers", "SimulatorNode"),
     "file_driver": ("drivers", "FileDriverNode"),
+    "telescope": ("telescope", "TelescopeNode"),
+    "on_target": ("telescope", "OnTargetNode"),
+    "camera": ("camera", "CameraNode"),
     "fusion": ("fusion", "FusionNode"),
     "publisher": ("publisher", "PublisherNode"),
     "recorder": ("recorder", "RecorderNode"),
@@ -53,6 +57,9 @@ def add_commands(commands: Commands) -> None:
         parser.add_argument(
             "--rate", type=between(*RATE_LIMITS), metavar="N", help="play N times faster than life"
         )
+    target = add_command(commands, "on-target", "say that a mount is on its target", _on_target)
+    target.add_argument("station", metavar="STATION")
+    target.add_argument("--off", action="store_true", help="say that it no longer is")
     node = add_command(commands, "node", "start one node, as `ros2 run` does", _node)
     node.add_argument("name", choices=NODES)
     node.add_argument("ros_arguments", nargs=argparse.REMAINDER, help="--ros-args -p NAME:=VALUE")
@@ -65,7 +72,7 @@ def _require_ros() -> None:
             "  Linux on x86-64: run `pip install .` (without -e) in a virtual environment.\n"
             "  Elsewhere: install ROS 2 Jazzy or Kilted, build this package with `colcon build`, "
             "and source install/setup.bash.\n"
-            "The commands simulate, locate and paper work without ROS."
+            "The commands that only read and write files, and probe, work without ROS."
         )
 
 
@@ -113,6 +120,12 @@ def _replay(options: argparse.Namespace) -> int:
         record=options.record,
     )
     return supervise(planned)
+
+
+def _on_target(options: argparse.Namespace) -> int:
+    station = json.dumps(options.station, ensure_ascii=False)
+    arguments = ["--ros-args", "-p", f"station:={station}", "-p", f"on_target:={not options.off}"]
+    return _node(argparse.Namespace(name="on_target", ros_arguments=arguments))
 
 
 def _node(options: argparse.Namespace) -> int:

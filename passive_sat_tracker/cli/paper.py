@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from passive_sat_tracker.cli.common import Commands, add_command, between, progress
-from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.formats.output import make_folder
 from passive_sat_tracker.model import Array
 
 
@@ -30,11 +30,7 @@ def _cells(values: Array) -> str:
 def _run(options: argparse.Namespace) -> int:
     from passive_sat_tracker.experiments import paper  # imports matplotlib, which is slow
 
-    try:
-        options.output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make {options.output}: {error.strerror}; use -o") from None
-    pictures = paper.draw(options.output)
+    pictures = paper.draw(make_folder(options.output))
     six = (*paper.ROUNDING_ROWS, *paper.NOISE_ROWS)
     with progress("simulating", 9 * options.seeds, "passes") as advance:
         measured = paper.measure(

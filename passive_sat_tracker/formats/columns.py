@@ -44,6 +44,8 @@ _NAMES = {
     "ra": ["ra rightascension", "raj2000 raicrs"],
     "dec": ["dec declination decl", "decj2000 dej2000 decicrs"],
     "sigma": ["sigma", "uncertainty noise"],
+    "refracted": ["refracted"],
+    "stars": ["againststars"],
     "target": ["target", "object satellite sat label norad noradid"],
 }
 _RANKS = {
@@ -138,7 +140,7 @@ def _meaning(cell: str) -> tuple[str, int, str] | None:
             scale = "mjd" if rank == 4 else "jd" if rank == 3 else None
             if not unit or unit in _TIME_UNITS:
                 return meaning, rank, scale or _TIME_UNITS.get(unit) or ""
-        elif not unit or (unit in _ANGLE_UNITS and meaning not in ("station", "target")):
+        elif not unit or (unit in _ANGLE_UNITS and meaning in LIMITS_RAD):
             # A name with its unit is surer than a bare one, which may be the site's height.
             return meaning, rank if unit else rank + 10 * (meaning == "elevation"), unit
     return None

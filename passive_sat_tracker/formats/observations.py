@@ -31,6 +31,7 @@ MAX_LINES = 5_000_000
 # A name on this share of a file's rows is a station that is missing, not a slip in one row.
 _MISSING_STATION_SHARE = 0.1
 _BLOCK = 1000
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,12 +169,21 @@ class _Table:
             target = self._targets.setdefault(text, from_text(text))
         station = station or self._only_station or ""
         if "ra" in columns and (
-            "azimuth" not in columns or cells[columns["azimuth"]].lower() in BLANKS
+            "azimuth" not in columns
+            or cells[columns["azimuth"]].lower() in BLANKS
+            or self._flag(cells, "stars")
         ):
             ra, dec = self._angle(cells, "ra"), self._angle(cells, "dec")
             return Observation(time_ns, station, math.nan, math.nan, sigma, target, None, ra, dec)
         azimuth, elevation = self._angle(cells, "azimuth"), self._angle(cells, "elevation")
-        return Observation(time_ns, station, azimuth, elevation, sigma, target)
+        refracted = self._flag(cells, "refracted")
+        return Observation(time_ns, station, azimuth, elevation, sigma, target, refracted)
+
+    def _flag(self, cells: list[str], meaning: str) -> bool | None:
+        text = cells[self._columns[meaning]] if meaning in self._columns else ""
+        if text.lower() not in (*BLANKS, *_FLAGS):
+            raise ValueError(f"{quoted(text)} is not true or false")
+        return _FLAGS.get(text.lower())
 
     def _time_text(self, cells: list[str]) -> str:
         text = cells[self._columns["time"]].lstrip("'")
@@ -243,24 +253,30 @@ class _Table:
 def write_observations(
     path: Path, observations: Sequence[Observation], progress: Callable[[int], object] | None = None
 ) -> None:
-    with_sigma = any(observation.sigma_rad for observation in observations)
-    with_target = any(observation.target for observation in observations)
-    kinds = {observation.ra_rad is not None for observation in observations}
-    fields = ["azimuth_rad", "elevation_rad"] * (kinds != {True}) + ["ra_rad", "dec_rad"] * any(
-        kinds
-    )
+    """Only the columns that some observation needs."""
+
+    def degrees(angle: float | None) -> object:
+        return "" if angle is None or math.isnan(angle) else round(math.degrees(angle), 8)
+
+    def flag(value: bool | None) -> str:
+        return "" if value is None else str(value).lower()
+
+    columns: dict[str, Callable[[Observation], object]] = {
+        "azimuth_deg": lambda o: degrees(o.azimuth_rad),
+        "elevation_deg": lambda o: degrees(o.elevation_rad),
+        "ra_deg": lambda o: degrees(o.ra_rad),
+        "dec_deg": lambda o: degrees(o.dec_rad),
+        "sigma_arcsec": lambda o: f"{o.sigma_rad / ARCSEC:.6g}" if o.sigma_rad else "",
+        "target": lambda o: as_text(o.target),
+        "refracted": lambda o: flag(o.refracted),
+        "against_stars": lambda o: flag((o.ra_rad is not None and o.azimuth_rad >= 0) or None),
+    }
+    columns = {n: cell for n, cell in columns.items() if any(cell(o) != "" for o in observations)}
     times = format_times(np.array([o.time_ns for o in observations], dtype=np.int64))
     with whole_file(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        header = ["time", "station", *(name.replace("_rad", "_deg") for name in fields)]
-        writer.writerow(header + ["sigma_arcsec"] * with_sigma + ["target"] * with_target)
+        writer.writerow(["time", "station", *columns])
         for time, o in zip(times, observations, strict=True):
-            values = (getattr(o, name) for name in fields)
-            angles = (
-                "" if v is None or math.isnan(v) else round(math.degrees(v), 8) for v in values
-            )
-            sigma = [f"{o.sigma_rad / ARCSEC:.6g}" if o.sigma_rad else ""] * with_sigma
-            target = [as_text(o.target)] * with_target
-            writer.writerow([time, as_text(o.station), *angles, *sigma, *target])
+            writer.writerow([time, as_text(o.station), *(cell(o) for cell in columns.values())])
             if progress:
                 progress(1)

@@ -48,6 +48,14 @@ def check_outputs(paths: Iterable[Path | None], inputs: Sequence[Path] = ()) -> 
             raise InputError(f"{path} is named for two outputs; give each its own file")
 
 
+def make_folder(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make {folder}: {error.strerror}; choose another folder") from None
+    return folder
+
+
 def _is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo() or path == Path("/dev/stdout")
 

@@ -25,6 +25,8 @@ def read_plain(
     text = layout.separator.join(lines)
     if not {"station", "azimuth", "elevation"} <= columns.keys() or '"' in text:
         return None
+    if columns.keys() & {"refracted", "stars"}:
+        return None
     if layout.separator == " " or {line.count(layout.separator) for line in lines} != {width - 1}:
         return None
     cells = text.split(layout.separator)

@@ -10,9 +10,10 @@ from typing import Any
 
 from passive_sat_tracker.errors import InputError, quoted
 from passive_sat_tracker.formats import yaml_file
+from passive_sat_tracker.formats.drivers import Driver, SimulatorDriver, parse_driver
 from passive_sat_tracker.formats.shipped import shipped
 from passive_sat_tracker.formats.stations import parse_stations
-from passive_sat_tracker.formats.times import DATE_ORDERS, parse_time
+from passive_sat_tracker.formats.times import parse_time
 from passive_sat_tracker.formats.tle import parse_tles
 from passive_sat_tracker.formats.yaml_file import Value
 from passive_sat_tracker.model import (
@@ -26,7 +27,6 @@ from passive_sat_tracker.model import (
 
 MAX_SAMPLES = 5_000_000
 RATE_LIMITS = (0.001, 100_000.0)
-RELIABILITIES = ("reliable", "best_effort")
 # The fusion node's parameters, which are also the keys of `fusion`, and their fields in Settings.
 FUSION_KEYS = {
     "slop": "max_gap_s",
@@ -35,34 +35,6 @@ FUSION_KEYS = {
     "lag": "lag_s",
     "late_window": "late_window_s",
 }
-_SAMPLING_LIMITS = {
-    "rate_hz": (1e-5, 10_000.0),
-    "phase_s": (0.0, 1e6),
-    "jitter_s": (0.0, 3600.0),
-    "dropout": (0.0, 1.0),
-    "outliers": (0.0, 1.0),
-    "false_detections": (0.0, 0.9),
-}
-_DRIVER_KEYS = {
-    "simulator": (*_SAMPLING_LIMITS, "outages_s", "equatorial"),
-    "file": ("path", "date_order"),
-}
-
-
-@dataclass(frozen=True, slots=True)
-class SimulatorDriver:
-    sampling: Sampling
-    reliability: str
-
-
-@dataclass(frozen=True, slots=True)
-class FileDriver:
-    path: Path
-    date_order: str | None
-    reliability: str
-
-
-Driver = SimulatorDriver | FileDriver
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +80,7 @@ def read_setup(path: str | PathLike[str]) -> Setup:
     setup = Setup(
         path=Path(path),
         stations=stations,
-        drivers={name: _driver(value) for name, value in drivers.items()},
+        drivers={name: parse_driver(value) for name, value in drivers.items()},
         settings=_settings(keys["fusion"]) if "fusion" in keys else Settings(),
         simulation=_simulation(keys["simulation"]) if "simulation" in keys else None,
         rate=keys["rate"].number(*RATE_LIMITS) if "rate" in keys else 1.0,
@@ -162,32 +134,6 @@ def _simulation(simulation: Value) -> Simulation:
         seed=keys["seed"].integer(0, 2**32) if "seed" in keys else 0,
         target=keys["target"].text() if "target" in keys else "",
     )
-
-
-def _driver(driver: Value) -> Driver:
-    every_key = [key for keys in _DRIVER_KEYS.values() for key in keys]
-    common = ["type", "reliability"]
-    kind = driver.section([*common, *every_key], ["type"])["type"].choice(_DRIVER_KEYS)
-    keys = driver.section([*common, *_DRIVER_KEYS[kind]], ["path"] if kind == "file" else [])
-    reliability = keys["reliability"].choice(RELIABILITIES) if "reliability" in keys else "reliable"
-    if kind == "file":
-        path = keys["path"].file()
-        order = keys["date_order"].choice(DATE_ORDERS) if "date_order" in keys else None
-        return FileDriver(path, order, reliability)
-    numbers = {
-        key: keys[key].number(*_SAMPLING_LIMITS[key]) for key in keys & _SAMPLING_LIMITS.keys()
-    }
-    outages = tuple(map(_outage, keys["outages_s"].items())) if "outages_s" in keys else ()
-    equatorial = "equatorial" in keys and keys["equatorial"].flag()
-    sampling = Sampling(**numbers, outages_s=outages, equatorial=equatorial)
-    return SimulatorDriver(sampling, reliability)
-
-
-def _outage(outage: Value) -> tuple[float, float]:
-    ends = [end.number() for end in outage.items()] if outage.is_list else []
-    if len(ends) != 2 or ends[0] >= ends[1]:
-        raise outage.error("each outage is a start and a later end, as in outages_s: [[30, 70]]")
-    return ends[0], ends[1]
 
 
 def shipped_setup(name: str) -> Path:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import calendar
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import lru_cache
 
+import erfa
 import numpy as np
 
 from passive_sat_tracker.formats.numbers import plain_number
@@ -25,6 +26,8 @@ SCALES = {
     "ns": (1, Decimal(0)),
 }
 DATE_ORDERS = ("dmy", "mdy")
+# For each atomic scale, how many seconds it is ahead of TAI.
+TIME_SYSTEMS = {"UTC": None, "UT": None, "GMT": None, "TAI": 0.0, "TT": 32.184, "GPS": -19.0}
 
 _ZONE = r"\s*(?:z|utc|gmt|ut)?\s*(?:([-+\u2212])(\d\d?)(?::?(\d\d))?)?"
 _CLOCK = re.compile(
@@ -54,6 +57,17 @@ def parse_time(text: str, scale: str | None = None, date_order: str | None = Non
     if not EARLIEST_NS <= time_ns <= LATEST_NS:
         raise ValueError("is not between 1957 and 2100")
     return time_ns
+
+
+def to_utc(time_ns: int, system: str) -> int:
+    """From a calendar time on one of the `TIME_SYSTEMS`."""
+    if (ahead_s := TIME_SYSTEMS[system]) is None:
+        return time_ns
+    utc_ns = tai_ns = time_ns - round(ahead_s * NS)
+    for _ in range(2):
+        day = date(1970, 1, 1) + timedelta(utc_ns // _DAY_NS)
+        utc_ns = tai_ns - round(erfa.ufunc.dat(day.year, day.month, day.day, 0.0)[0] * NS)
+    return utc_ns
 
 
 def infer_date_order(texts: Iterable[str]) -> str | None:

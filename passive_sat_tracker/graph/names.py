@@ -32,5 +32,13 @@ def azel_topic(station: str) -> str:
     return f"{station_token(station)}/azel"
 
 
+def pointing_topic(station: str) -> str:
+    return f"{station_token(station)}/pointing"
+
+
+def on_target_topic(station: str) -> str:
+    return f"{station_token(station)}/on_target"
+
+
 def track_frame(track: int) -> str:
     return f"satellite_{track}"

@@ -9,7 +9,8 @@ from typing import Literal
 
 from passive_sat_tracker.errors import InputError, suggestion
 from passive_sat_tracker.formats.bag_types import require_bag_libraries
-from passive_sat_tracker.formats.setup import FileDriver, Setup, check_rate
+from passive_sat_tracker.formats.drivers import CameraDriver, FileDriver, TelescopeDriver
+from passive_sat_tracker.formats.setup import Setup, check_rate
 from passive_sat_tracker.graph.names import FUSED_TOPIC, TRACK_TOPIC, azel_topic, station_token
 from passive_sat_tracker.model import Settings
 
@@ -58,7 +59,7 @@ def plan(
     # Drivers that start together stay together, however fast they play.
     listeners = [FUSED_TOPIC, TRACK_TOPIC] if part == "demo" else [FUSED_TOPIC]
     wait_for = [] if part == "station" else [*map(azel_topic, driven), *listeners]
-    nodes = [_driver(setup, name, rate, wait_for) for name in driven]
+    nodes = [node for name in driven for node in _drivers(setup, name, rate, wait_for)]
     if part != "station":
         nodes += _centre(setup, method)
     if record and part == "station":
@@ -102,19 +103,24 @@ def plan_replay(
     return Plan(nodes, _environment(()))
 
 
-def _driver(setup: Setup, name: str, rate: float, wait_for: list[str]) -> NodeSpec:
-    driver = setup.drivers[name]
+def _drivers(setup: Setup, name: str, rate: float, wait_for: list[str]) -> list[NodeSpec]:
+    driver, token = setup.drivers[name], station_token(name)
+    parameters: dict[str, Parameter] = {"config": str(setup.path.resolve()), "station": name}
+    if isinstance(driver, TelescopeDriver):
+        return [NodeSpec("telescope", f"{token}_driver", parameters)]
+    if isinstance(driver, CameraDriver):
+        mount = [NodeSpec("telescope", f"{token}_mount", parameters)] * bool(driver.mount)
+        return [*mount, NodeSpec("camera", f"{token}_driver", parameters)]
     if isinstance(driver, FileDriver) and not driver.path.exists():
         raise InputError(
             f"{setup.path}: station {name!r} plays {driver.path}, which does not exist; "
             "give its path relative to the set-up file"
         )
-    parameters: dict[str, Parameter] = {"config": str(setup.path.resolve()), "station": name}
     parameters["rate"] = rate
     if wait_for:
         parameters["wait_for"] = wait_for
     executable = "file_driver" if isinstance(driver, FileDriver) else "simulator"
-    return NodeSpec(executable, f"{station_token(name)}_driver", parameters)
+    return [NodeSpec(executable, f"{token}_driver", parameters)]
 
 
 def _centre(setup: Setup | None, method: str | None, any_topic: bool = False) -> list[NodeSpec]:

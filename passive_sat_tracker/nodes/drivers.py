@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from rclpy.duration import Duration
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from passive_sat_tracker import msg
 from passive_sat_tracker.errors import InputError, suggestion
+from passive_sat_tracker.formats.drivers import FileDriver
 from passive_sat_tracker.formats.inputs import read_inputs
-from passive_sat_tracker.formats.setup import RELIABILITIES, FileDriver, check_rate, read_setup
+from passive_sat_tracker.formats.setup import check_rate
 from passive_sat_tracker.formats.times import DATE_ORDERS
 from passive_sat_tracker.graph.names import azel_topic
 from passive_sat_tracker.model import Observation, Sampling
-from passive_sat_tracker.nodes.base import BACKLOG, DISCOVERY_S, OK, WARN, BaseNode, latched
-from passive_sat_tracker.nodes.convert import LAST_STAMP_NS, AzElMaker
+from passive_sat_tracker.nodes.base import DISCOVERY_S, OK, WARN
+from passive_sat_tracker.nodes.convert import LAST_STAMP_NS
+from passive_sat_tracker.nodes.driver_base import DriverNode
 from passive_sat_tracker.sensors.playback import Playback, true_time_ns
 from passive_sat_tracker.sensors.simulator import simulate
 
@@ -29,32 +27,16 @@ _WAIT_S = 30.0
 _SETTLE_S = 0.3  # discovery is not mutual at once
 
 
-class PlayingDriver(BaseNode):
+class PlayingDriver(DriverNode):
     """Publishes a list of observations, each when its time comes."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        config = self.parameter("config", "", "The set-up file or stations file")
-        if not config:
-            raise InputError("parameter config is not set; add --ros-args -p config:=FILE")
-        self.setup = read_setup(config)
-        self.station = self.parameter("station", "", "The station to play; empty for all of them")
-        if self.station and self.station not in self.setup.stations:
-            hint = suggestion(self.station, self.setup.stations)
-            raise InputError(f"parameter station: {config} has no {self.station!r}; {hint}")
-        self.driver = self.setup.drivers.get(self.station)
         rate = self.parameter("rate", self.setup.rate, "Playback speed; 1 is real time")
         self._rate = check_rate(rate, "parameter rate")
-        reliability = self.driver.reliability if self.driver else "reliable"
-        reliability = self.parameter("reliability", reliability, "reliable or best_effort")
-        if reliability not in RELIABILITIES:
-            raise InputError(f"parameter reliability: {suggestion(reliability, RELIABILITIES)}")
-        self._reliable = reliability == "reliable"
         self._wait_for: list[str] = self.parameter(
             "wait_for", [], f"Topics that must have a subscriber first, for up to {_WAIT_S:g} s"
         )
-        self.dropped: Counter[str] = Counter()
-        self._published: Counter[str] = Counter()
 
     def play(self, observations: list[Observation]) -> None:
         stations = self.setup.stations
@@ -68,11 +50,8 @@ class PlayingDriver(BaseNode):
                 "a ROS stamp holds only 1970 to 2038; use `locate` for others"
             )
         names = [self.station] if self.station else sorted({o.station for o in playable})
-        best_effort = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.BEST_EFFORT)
-        qos = latched(BACKLOG) if self._reliable else best_effort
-        self._outputs = {n: self.create_publisher(msg.AzEl, azel_topic(n), qos) for n in names}
-        self._makers = {name: AzElMaker(stations[name]) for name in names}
-        if not self._reliable:
+        self.advertise(names)
+        if not self.reliable:
             self._wait_for = [*self._wait_for, *map(azel_topic, names)]
         self._sim_time = self.get_parameter("use_sim_time").value
         self._playback = Playback(playable, stations, origin_ns, self._rate, self._sim_time)
@@ -124,19 +103,13 @@ class PlayingDriver(BaseNode):
             return
         due = self._playback.due(clock_ns, _BURST)
         for observation in due:
-            name = observation.station
-            self._published[name] += 1
-            self._outputs[name].publish(self._makers[name](observation))
+            self.send(observation)
         if len(due) >= _BURST:
-            self.close()
+            self.flush()
         if not self._playback.remaining and (due or not self._sim_time):
-            self.get_logger().info(f"finished: published {self._published.total()} observations")
+            self.get_logger().info(f"finished: published {self.published} observations")
             if not self._sim_time:
                 self._timer.cancel()
-
-    def close(self) -> None:
-        for output in self._outputs.values() if self._reliable else ():
-            output.wait_for_all_acked(Duration(seconds=1))
 
     def health(self) -> list[DiagnosticStatus]:
         level, message = OK, "playing" if self._playback.remaining else "finished"
@@ -148,9 +121,8 @@ class PlayingDriver(BaseNode):
             level, message = WARN, "waiting for /clock"
         elif self.dropped:
             level, message = WARN, f"{message}; {self.dropped.total()} rows dropped, see the log"
-        values = {"published": self._published.total(), "remaining": self._playback.remaining}
-        dropped = {f"dropped_{reason}": count for reason, count in self.dropped.items()}
-        return [self.status(level, message, {**values, **dropped}, self.station)]
+        values = {**self.counts(), "remaining": self._playback.remaining}
+        return [self.status(level, message, values, self.station)]
 
 
 class SimulatorNode(PlayingDriver):

@@ -38,7 +38,7 @@ def draw_demo(
     axes.set(ylabel="metres", title=f"{method} method: {rms_m:.0f} m RMS")
     axes.set_ylim(0, max(1.1 * error_m.max(), 2 * float(np.median(sigma_m))))
     axes.legend()
-    _save(figure, path)
+    save(figure, path)
 
 
 def draw_ground_track(
@@ -46,7 +46,7 @@ def draw_ground_track(
 ) -> None:
     figure = Figure(figsize=(6, 5.5), layout="constrained")
     _ground_track(figure.add_subplot(), stations, position_m, truth_m)
-    _save(figure, path)
+    save(figure, path)
 
 
 def draw_angles(path: Path, observations: Sequence[Observation]) -> None:
@@ -65,7 +65,7 @@ def draw_angles(path: Path, observations: Sequence[Observation]) -> None:
             )
             axes.set_ylabel(f"{label} (°)")
             axes.set_title(name, parse_math=False)
-    _save(figure, path)
+    save(figure, path)
 
 
 def draw_errors(path: Path, time_ns: Times, panels: Mapping[str, Mapping[str, Array]]) -> None:
@@ -77,7 +77,7 @@ def draw_errors(path: Path, time_ns: Times, panels: Mapping[str, Mapping[str, Ar
             axes.plot(_seconds(axes, time_ns), values, color=_COLOURS.get(method), label=method)
         axes.set_ylabel(label)
         axes.legend(ncols=len(by_method))
-    _save(figure, path)
+    save(figure, path)
 
 
 def _ground_track(
@@ -109,7 +109,7 @@ def _seconds(axes: Axes, time_ns: Times) -> Array:
     return (time_ns - time_ns[0]) / NS
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
     kind = path.suffix[1:].lower()
     with whole_file(path, binary=True) as file:
         figure.savefig(file, format=kind if kind in ("pdf", "svg") else "png", dpi=110)

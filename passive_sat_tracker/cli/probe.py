@@ -1,0 +1,56 @@
+"""The `probe` command."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from contextlib import closing
+from pathlib import Path
+
+from passive_sat_tracker.cli.common import Commands, add_command, choose_station, say
+from passive_sat_tracker.formats.drivers import parse_mount_url
+from passive_sat_tracker.formats.setup import read_stations
+from passive_sat_tracker.sensors.mounts.base import back_end, trouble
+from passive_sat_tracker.sensors.mounts.watcher import disagreements
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "probe", "show what a mount reports now", _run)
+    add = parser.add_argument
+    add("url", metavar="URL", help="alpaca://HOST:PORT/0, indi://HOST/DEVICE or rotctld://HOST")
+    add("--stations", type=Path, metavar="FILE", help="to compare the mount's site with")
+    add("--station", metavar="NAME", help="which of them")
+
+
+def _run(options: argparse.Namespace) -> int:
+    kind, url = back_end(options.url), parse_mount_url(options.url)
+    stations = read_stations(options.stations) if options.stations else {}
+    station = choose_station(stations, options.station) if stations else None
+    try:
+        with closing(kind(url, station)) as mount:
+            about, reading = mount.about(), mount.read()
+    except Exception as error:  # the clients have no common error
+        say(f"error: cannot read {options.url}: {trouble(error)}")
+        return 1
+    site = clock = "not known to this mount"
+    if about.site:
+        latitude, longitude = map(math.degrees, (about.site.latitude_rad, about.site.longitude_rad))
+        site = f"{latitude:.5f}° north, {longitude:.5f}° east, {about.site.height_m:.0f} m"
+    if about.clock_s is not None:
+        doubt_s = (about.clock_step_s + about.round_trip_s) / 2
+        clock = f"{about.clock_s:+.3f} ± {doubt_s:.3f} s, the mount's less this computer's"
+    lines = {
+        "azimuth": f"{math.degrees(reading.azimuth_rad):.4f}°",
+        "elevation": f"{math.degrees(reading.elevation_rad):.4f}°",
+        "angles": f"{kind.frame}; {'refracted' if kind.refracted else 'not refracted'}",
+        "state": "parked" if reading.parked else "slewing" if reading.slewing else "ready",
+        "site": site,
+        "round trip": f"{about.round_trip_s * 1000:.1f} ms",
+        "clock": clock,
+    }
+    print("\n".join(f"{name + ':':12}{text}" for name, text in lines.items()))
+    if about.site and not about.site.latitude_rad and not about.site.longitude_rad:
+        say("warning: the mount's site is 0, 0, which is a default; set it in the mount's program")
+    for doubt in disagreements(about, station):
+        say(f"warning: {doubt}")
+    return 0

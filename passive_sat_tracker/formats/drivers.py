@@ -1,0 +1,193 @@
+"""The `driver` key of a station."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from passive_sat_tracker.errors import InputError, quoted, suggestion
+from passive_sat_tracker.formats.times import DATE_ORDERS
+from passive_sat_tracker.formats.yaml_file import Value
+from passive_sat_tracker.model import Sampling
+
+RELIABILITIES = ("reliable", "best_effort")
+STAMPS = ("start", "middle", "end")
+MOUNT_PORTS = {"alpaca": 11111, "indi": 7624, "rotctld": 4533}
+MOUNT_RATES_HZ = (0.001, 100.0)
+
+
+class MountUrl(NamedTuple):
+    scheme: str
+    host: str
+    port: int
+    device: str
+
+
+def parse_mount_url(url: str) -> MountUrl:
+    example = "write it like alpaca://127.0.0.1:11111/0, indi://HOST/DEVICE or rotctld://HOST"
+    try:
+        parts = urlsplit(url.strip())
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = None
+    if not host:
+        raise InputError(f"the URL {quoted(url)} has no host or a bad port; {example}")
+    if parts.scheme not in MOUNT_PORTS:
+        hint = suggestion(parts.scheme, MOUNT_PORTS)
+        raise InputError(f"the URL {quoted(url)} is of no kind of mount that is known; {hint}")
+    device = unquote(parts.path).strip("/")
+    if parts.scheme == "alpaca":
+        device = device.removeprefix("api/v1/").removeprefix("telescope").strip("/") or "0"
+        if not device.isdecimal():
+            raise InputError(f"the URL {quoted(url)} must end in a device number; {example}")
+    return MountUrl(parts.scheme, host, port or MOUNT_PORTS[parts.scheme], device)
+
+
+@dataclass(frozen=True, slots=True)
+class SimulatorDriver:
+    sampling: Sampling
+    reliability: str = "reliable"
+
+
+@dataclass(frozen=True, slots=True)
+class FileDriver:
+    path: Path
+    date_order: str | None = None
+    reliability: str = "reliable"
+
+
+@dataclass(frozen=True, slots=True)
+class TelescopeDriver:
+    """docs/stations.md explains these fields, and the camera's."""
+
+    url: str = ""
+    rate_hz: float = 5.0
+    on_target: bool = False
+    target: str = ""
+    follows_by_slewing: bool = False
+    refracted: bool | None = None
+    latency_s: float = 0.0
+    time_sigma_s: float = 0.0
+    reliability: str = "reliable"
+
+
+@dataclass(frozen=True, slots=True)
+class CameraDriver:
+    folder: Path | None = None
+    topic: str = ""
+    stamp: str | None = None
+    exposure_s: float | None = None
+    time_sigma_s: float = 0.001
+    target: str = ""
+    solver_options: tuple[str, ...] = ()
+    camera_info: str = ""
+    azimuth_deg: float | None = None
+    elevation_deg: float | None = None
+    roll_deg: float = 0.0
+    up: str = "zenith"
+    mount: TelescopeDriver | None = None
+    reliability: str = "reliable"
+
+
+Driver = SimulatorDriver | FileDriver | TelescopeDriver | CameraDriver
+_Readers = Mapping[str, Callable[[Value], Any]]
+
+
+def _number(low: float, high: float) -> Callable[[Value], float]:
+    return lambda value: value.number(low, high)
+
+
+def _outage(outage: Value) -> tuple[float, float]:
+    ends = [end.number() for end in outage.items()] if outage.is_list else []
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise outage.error("each outage is a start and a later end, as in outages_s: [[30, 70]]")
+    return ends[0], ends[1]
+
+
+def _url(value: Value) -> str:
+    url = value.text()
+    try:
+        parse_mount_url(url)
+    except InputError as error:
+        raise value.error(str(error)) from None
+    return url
+
+
+def _read(value: Value, readers: _Readers, required: list[str]) -> dict[str, Any]:
+    return {key: readers[key](entry) for key, entry in value.section(readers, required).items()}
+
+
+_MOUNT: _Readers = {
+    "url": _url,
+    "rate_hz": _number(*MOUNT_RATES_HZ),
+    "follows_by_slewing": Value.flag,
+    "refracted": Value.flag,
+    "latency_s": _number(-60, 60),
+    "time_sigma_s": _number(0, 60),
+}
+_KEYS: Mapping[str, _Readers] = {
+    "simulator": {
+        "rate_hz": _number(1e-5, 10_000),
+        "phase_s": _number(0, 1e6),
+        "jitter_s": _number(0, 3600),
+        "dropout": _number(0, 1),
+        "outliers": _number(0, 1),
+        "false_detections": _number(0, 0.9),
+        "outages_s": lambda value: tuple(map(_outage, value.items())),
+        "equatorial": Value.flag,
+    },
+    "file": {"path": Value.file, "date_order": lambda value: value.choice(DATE_ORDERS)},
+    "telescope": {**_MOUNT, "on_target": Value.flag, "target": Value.text},
+    "camera": {
+        "folder": Value.file,
+        "topic": Value.text,
+        "stamp": lambda value: value.choice(STAMPS),
+        "exposure_s": _number(1e-6, 3600),
+        "time_sigma_s": _number(0, 60),
+        "target": Value.text,
+        "solver_options": lambda value: tuple(item.text() for item in value.items()),
+        "camera_info": Value.text,
+        "azimuth_deg": _number(-360, 360),
+        "elevation_deg": _number(-90, 90),
+        "roll_deg": _number(-360, 360),
+        "up": lambda value: value.choice(("zenith", "pole")),
+        "mount": lambda value: TelescopeDriver(**_read(value, _MOUNT, ["url"])),
+    },
+}
+_COMMON: _Readers = {
+    "type": lambda value: value.choice(_KEYS),
+    "reliability": lambda value: value.choice(RELIABILITIES),
+}
+_REQUIRED = {"file": ["path"], "telescope": ["url"]}
+
+
+def parse_driver(driver: Value) -> Driver:
+    every_key = [*_COMMON, *(key for keys in _KEYS.values() for key in keys)]
+    kind = driver.section(every_key, ["type"])["type"].choice(_KEYS)
+    values = _read(driver, {**_COMMON, **_KEYS[kind]}, _REQUIRED.get(kind, []))
+    del values["type"]
+    if kind == "simulator":
+        reliability = values.pop("reliability", "reliable")
+        return SimulatorDriver(Sampling(**values), reliability)
+    if kind == "camera":
+        if problem := camera_problem(camera := CameraDriver(**values)):
+            raise driver.error(problem)
+        return camera
+    return FileDriver(**values) if kind == "file" else TelescopeDriver(**values)
+
+
+def camera_problem(camera: CameraDriver) -> str | None:
+    fixed = [angle is not None for angle in (camera.azimuth_deg, camera.elevation_deg)]
+    if bool(camera.folder) == bool(camera.topic):
+        return "a camera needs either `folder` or `topic`; give one of them"
+    if camera.topic and not math.isfinite(camera.exposure_s or math.nan):
+        return "an Image message does not say how long it was exposed; add exposure_s"
+    if any(fixed) and (camera.mount or not all(fixed)):
+        return "give both azimuth_deg and elevation_deg for a fixed camera, or else `mount`"
+    if camera.folder and (camera.mount or all(fixed)) and not camera.camera_info:
+        return "an orientation needs the lens too; add camera_info, the topic of its CameraInfo"
+    return None

@@ -1,0 +1,1 @@
+"""From frames to observations. It needs the `camera` extra."""

@@ -1,0 +1,90 @@
+"""A folder that a camera writes FITS files into."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.model import Array
+
+LEDGER = ".passive_sat_tracker_done"
+_FRAME = re.compile(r"[^.].*\.(fits?|fts)(\.fz|\.gz)?", re.IGNORECASE)
+_SETTLE_S = 0.4
+_Version = tuple[str, int, int]
+
+
+def fingerprint(pixels: Array) -> str:
+    return hashlib.blake2b(pixels.tobytes(), digest_size=12).hexdigest()
+
+
+def _being_written() -> set[str]:
+    """The files that the programs which we can see have open for writing. Linux alone says."""
+    names = set()
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            for link in (process / "fd").iterdir():
+                with suppress(OSError):
+                    if link.lstat().st_mode & 0o200:
+                        names.add(str(link.readlink()))
+    return names
+
+
+class WatchedFolder:
+    """A ledger notes what is done, by name and by pixels, so a renamed frame is not taken again.
+
+    It is kept in the folder, or in the user's state folder if that one is read-only.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self.folder, self._ledger = folder.resolve(), folder / LEDGER
+            if not os.access(folder, os.W_OK):
+                state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+                name = hashlib.sha256(bytes(self.folder)).hexdigest()[:16]
+                self._ledger = state / "passive_sat_tracker" / name
+                self._ledger.parent.mkdir(parents=True, exist_ok=True)
+            self._ledger.touch()
+            lines = self._ledger.read_text(errors="replace").splitlines()
+        except OSError as error:
+            raise InputError(f"cannot watch {folder}: {error.strerror}; check `folder`") from None
+        self._passed: set[_Version] = set()
+        self._waiting: dict[_Version, float] = {}
+        self._prints: set[str] = set()
+        for line in lines:
+            with suppress(ValueError, TypeError):
+                name, size, changed_ns, pixels = json.loads(line)
+                self._passed.add((name, size, changed_ns))
+                self._prints.add(pixels)
+
+    def ready(self) -> Iterator[tuple[Path, _Version]]:
+        """New files that have stopped changing, oldest first. Each version of one is given once."""
+        now_s, waiting = time.monotonic(), {}
+        for entry in os.scandir(self.folder):
+            with suppress(FileNotFoundError):
+                if _FRAME.fullmatch(entry.name) and entry.is_file():
+                    version = entry.name, entry.stat().st_size, entry.stat().st_mtime_ns
+                    if version not in self._passed:
+                        waiting[version] = self._waiting.get(version, now_s)
+        self._waiting = waiting
+        settled = [version for version, since_s in waiting.items() if now_s - since_s > _SETTLE_S]
+        busy = _being_written() if settled else set()
+        for version in sorted(settled, key=lambda version: (version[2], version[0])):
+            if str(path := self.folder / version[0]) not in busy:
+                self._passed.add(version)
+                yield path, version
+
+    def has_done(self, pixels: str) -> bool:
+        return pixels in self._prints
+
+    def note_done(self, version: _Version, pixels: str) -> None:
+        self._prints.add(pixels)
+        with self._ledger.open("a") as ledger:
+            ledger.write("\n" + json.dumps([*version, pixels]))  # a torn line spoils only itself

@@ -1,0 +1,1 @@
+"""Reading where a mount points. Nothing here can move one."""

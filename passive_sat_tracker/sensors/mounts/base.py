@@ -1,0 +1,113 @@
+"""What every kind of mount offers."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from passive_sat_tracker.errors import require
+from passive_sat_tracker.formats.drivers import MountUrl, parse_mount_url
+from passive_sat_tracker.geometry.angles import wrap_azimuth
+from passive_sat_tracker.model import Station
+
+TIMEOUT_S = 3.0
+# For each scheme: its class, and its client library's module and package.
+_BACK_ENDS = {
+    "alpaca": ("Alpaca", "alpaca", "alpyca"),
+    "indi": ("Indi", "indipyclient", "indipyclient"),
+    "rotctld": ("Rotctld", "socket", ""),
+}
+
+
+class MountError(Exception):
+    """A reply that cannot be used."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Angles that the server gave between two times by our clock.
+
+    They are `fresh` if the server sent them as it measured them. A polled value may be older.
+    They are `torn` if the mount's values changed while they were being read.
+    """
+
+    before_ns: int
+    after_ns: int
+    azimuth_rad: float
+    elevation_rad: float
+    parked: bool = False
+    slewing: bool = False
+    fresh: bool = False
+    torn: bool = False
+
+    @property
+    def time_ns(self) -> int:
+        return (self.before_ns + self.after_ns) // 2
+
+
+@dataclass(frozen=True, slots=True)
+class About:
+    """`clock_s` is the mount's clock less ours. What the mount does not know is None."""
+
+    round_trip_s: float
+    site: Station | None = None
+    clock_s: float | None = None
+    clock_step_s: float = 0.0
+
+
+class Mount(ABC):
+    """Connects when it is made. Any method may raise, and the connection is then of no more use."""
+
+    frame: str
+    refracted: bool
+    resolution_rad = 0.0
+
+    @abstractmethod
+    def __init__(self, url: MountUrl, station: Station | None) -> None: ...
+
+    @abstractmethod
+    def read(self) -> Reading: ...
+
+    @abstractmethod
+    def about(self) -> About: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def back_end(url: str) -> type[Mount]:
+    scheme = parse_mount_url(url).scheme
+    name, module, package = _BACK_ENDS[scheme]
+    require(module, purpose=f"{scheme}:// mounts", package=package)
+    return getattr(importlib.import_module(f"{__package__}.{scheme}"), name)
+
+
+def horizontal(azimuth_deg: object, elevation_deg: object) -> tuple[float, float]:
+    """A mount that has flipped over the zenith counts its elevation on to 180°."""
+    azimuth, elevation = float(str(azimuth_deg)), float(str(elevation_deg))
+    if not (-360 <= azimuth <= 720 and -90 <= elevation <= 180):
+        raise MountError(f"it gave the impossible angles {azimuth:g}° and {elevation:g}°")
+    if elevation > 90:
+        azimuth, elevation = azimuth + 180, 180 - elevation
+    return wrap_azimuth(math.radians(azimuth)), math.radians(elevation)
+
+
+def mount_site(latitude_deg: float, longitude_deg: float, height_m: float) -> Station:
+    longitude = math.remainder(math.radians(longitude_deg), math.tau)
+    return Station("mount", math.radians(latitude_deg), longitude, height_m)
+
+
+def trouble(error: BaseException) -> str:
+    """What went wrong, in a few words. The libraries wrap the cause in layers of their own."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, TimeoutError):
+            return "the server does not answer; check that it is not hung"
+        if isinstance(cause, OSError) and cause.strerror:
+            return f"{cause.strerror}; check the address, and that the server is running"
+        cause = cause.__cause__ or cause.__context__
+    if isinstance(error, MountError):
+        return str(error)
+    return f"its reply makes no sense ({str(error)[:80]!r}); check the URL's kind and port"
