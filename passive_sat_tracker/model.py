@@ -245,6 +245,58 @@ def object_column(values: Iterable[object]) -> NDArray[np.object_]:
 
 
 @dataclass(frozen=True, slots=True)
+class ElementSet:
+    """SGP4 mean elements, in the units of a TLE. `designator` is like 2002-009A, or empty."""
+
+    norad_id: int
+    name: str
+    designator: str
+    epoch_ns: int
+    mean_motion_rev_day: float
+    eccentricity: float
+    inclination_deg: float
+    node_deg: float
+    perigee_deg: float
+    mean_anomaly_deg: float
+    bstar: float = 0.0
+    mean_motion_dot: float = 0.0
+    mean_motion_ddot: float = 0.0
+    classification: str = "U"
+    set_number: int = 999
+    revolution: int = 0
+
+    def __post_init__(self) -> None:
+        shaped = 0 < self.mean_motion_rev_day < 20 and 0 <= self.eccentricity < 1
+        if not (shaped and 0 <= self.inclination_deg <= 180 and 0 <= self.norad_id < 10**9):
+            raise ValueError("has an impossible number, mean motion, eccentricity or inclination")
+
+
+class Match(NamedTuple):
+    """An object of a catalog, and the probability that a track is that object."""
+
+    elements: ElementSet
+    confidence: float
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """`status` is "identified", "ambiguous" or "unknown". `matches` has up to two, best first."""
+
+    status: str
+    matches: tuple[Match, ...] = ()
+
+    @property
+    def elements(self) -> ElementSet | None:
+        return self.matches[0].elements if self.status == "identified" else None
+
+    def __str__(self) -> str:
+        names = [f"{e.norad_id} {e.name}".strip() + f" ({p:.1%})" for e, p in self.matches]
+        if self.status == "identified":
+            return ", runner-up ".join(names)
+        return f"ambiguous: {' or '.join(names)}" if self.status == "ambiguous" else self.status
+
+
+@dataclass(frozen=True, slots=True)
 class Sampling:
     """When a simulated station observes. Outages are spans in seconds from the start."""
 

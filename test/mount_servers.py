@@ -34,7 +34,9 @@ class Server:
     def __enter__(self):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         environment = {**os.environ, "HOME": str(self._folder)}
-        self.popen = subprocess.Popen(self.command, env=environment, start_new_session=True, **quiet)
+        self.popen = subprocess.Popen(
+            self.command, env=environment, start_new_session=True, **quiet
+        )
         wait_for(self._listening)
         return self
 

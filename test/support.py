@@ -3,16 +3,20 @@
 import csv
 import math
 import os
+import time
 from collections import Counter
 from dataclasses import replace
+from datetime import datetime, timezone
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from passive_sat_tracker import Observation, Settings, Station, locate
 from passive_sat_tracker.formats.setup import read_setup
-from passive_sat_tracker.formats.times import parse_time
+from passive_sat_tracker.formats.times import format_time, parse_time
+from passive_sat_tracker.geometry.frames import ecef_to_geodetic
 from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.model import NS, Sampling
 from passive_sat_tracker.orbits.elements import ephemeris
@@ -53,6 +57,22 @@ def network(count=2, **more):
 def observe(stations, samplings=None, path=None, base=PASS, **changes):
     samplings = samplings or dict.fromkeys(stations, Sampling())
     return simulate(replace(base, **changes), stations, samplings, path)
+
+
+def present_pass(path, drivers, sigmas_arcsec=(5, 5), **more):
+    """A set-up of a pass that is happening now, over two stations put beneath it."""
+    start_ns, today = time.time_ns() // NS * NS, datetime.now(timezone.utc)
+    tle = (PASS.tle[0][:68].replace("19323", f"{today:%y%j}"), PASS.tle[1])
+    beneath = ecef_to_geodetic(ephemeris(tle, np.array([start_ns + 80 * NS]))[0][0])
+    latitude, longitude = map(math.degrees, beneath[:2])
+    place = {"longitude_deg": longitude, "height_m": 0}
+    stations = {
+        name: {**place, "latitude_deg": latitude + side, "sigma_arcsec": sigma, "driver": driver}
+        for (name, driver), side, sigma in zip(drivers.items(), (2, -2), sigmas_arcsec, strict=True)
+    }
+    simulation = {"tle": list(tle), "start": format_time(start_ns), "duration_s": 300}
+    path.write_text(yaml.safe_dump({"stations": stations, "simulation": simulation, **more}))
+    return read_setup(path)
 
 
 def aim(at, position_m, seconds=0.0):

@@ -1,23 +1,17 @@
 """Two station hosts and a fusion host, in network namespaces, without multicast."""
 
-import math
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from datetime import datetime, timezone
 
 import numpy as np
 import pytest
-import yaml
-from support import PASS, observe, require
+from support import observe, present_pass, require
 
 from passive_sat_tracker.formats.bag_reader import read_bags
-from passive_sat_tracker.formats.setup import read_setup
-from passive_sat_tracker.formats.times import format_time
-from passive_sat_tracker.geometry.frames import ecef_to_geodetic
 from passive_sat_tracker.model import NS
 from passive_sat_tracker.orbits.elements import ephemeris
 
@@ -77,32 +71,9 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name])
 
 
-def write_setup(path):
-    """A pass that is happening now, over stations put beneath it."""
-    start_ns, today = time.time_ns() // NS * NS, datetime.now(timezone.utc)
-    tle = (PASS.tle[0][:68].replace("19323", f"{today:%y%j}"), PASS.tle[1])
-    beneath = ecef_to_geodetic(ephemeris(tle, np.array([start_ns + 80 * NS]))[0][0])
-    latitude, longitude = map(math.degrees, beneath[:2])
-    stations = {
-        name: {
-            "latitude_deg": latitude + side,
-            "longitude_deg": longitude,
-            "height_m": 0,
-            "sigma_arcsec": 5,
-            "driver": {"type": "simulator", "phase_s": PHASES_NS[name] / NS},
-        }
-        for name, side in (("s1", 2), ("s2", -2))
-    }
-    simulation = {"tle": list(tle), "start": format_time(start_ns), "duration_s": 300}
-    peers = list(ADDRESSES.values())
-    path.write_text(
-        yaml.safe_dump({"stations": stations, "simulation": simulation, "peers": peers})
-    )
-    return read_setup(path)
-
-
 def test_tracking_outlasts_a_cut_link_and_restarts_and_the_bags_hold_everything(hosts, graph):
-    setup = write_setup(graph.folder / "setup.yaml")
+    drivers = {name: {"type": "simulator", "phase_s": ns / NS} for name, ns in PHASES_NS.items()}
+    setup = present_pass(graph.folder / "setup.yaml", drivers, peers=list(ADDRESSES.values()))
 
     def on(host, *words):
         # Hosts share no memory either.

@@ -139,7 +139,7 @@ def test_alpaca(cli, tmp_path):
         elevations = np.array([o.elevation_rad for o in given])
         strays = elevations - np.polyval(np.polyfit(seconds, elevations, 2), seconds)
         noise = np.median([o.sigma_rad for o in given])
-        assert 10 * ARCSEC < noise
+        assert noise > 10 * ARCSEC
         assert np.median(np.abs(strays)) < 2 * noise
 
 
@@ -150,6 +150,10 @@ def test_indi(cli, request, tmp_path):
     def command(setting):
         words = ["indi_setprop", "-p", str(server.port), f"Telescope Simulator.{setting}"]
         subprocess.run(words, check=True)
+
+    def ask(name):
+        words = ["indi_getprop", "-1", "-p", str(server.port), f"Telescope Simulator.{name}"]
+        return float(subprocess.check_output(words, timeout=10))
 
     port = free_port()
     server = Server(["indiserver", "-p", port, "indi_simulator_telescope"], port, tmp_path)
@@ -169,9 +173,10 @@ def test_indi(cli, request, tmp_path):
             last = fresh(given, 25)  # it is now silent, and tracking
             where = EarthLocation.from_geodetic(-8, 48, 100)
             when = {"obstime": Time(last.time_ns / NS, format="unix"), "location": where}
-            read = subprocess.check_output(["indi_getprop", "-p", str(port), "*.EQUATORIAL_EOD_COORD.*"])
-            ra, dec = (float(line.split(b"=")[1]) for line in read.splitlines()[:2])
-            seen = SkyCoord(15 * ra, dec, unit="deg", frame=TETE(**when)).transform_to(AltAz(**when))
+            ra, dec = (ask(f"EQUATORIAL_EOD_COORD.{axis}") for axis in ("RA", "DEC"))
+            seen = SkyCoord(15 * ra, dec, unit="deg", frame=TETE(**when)).transform_to(
+                AltAz(**when)
+            )
             assert degrees(last) == pytest.approx([seen.az.deg, seen.alt.deg], abs=0.001)
             assert last.refracted is False
             server.popen.send_signal(signal.SIGSTOP)
@@ -185,7 +190,11 @@ def test_indi(cli, request, tmp_path):
 
 @pytest.mark.parametrize(
     ("url", "hint"),
-    [("alpca://h", "did you mean 'alpaca'"), ("localhost:4533", "write it like"), ("indi://h:x", "port")],
+    [
+        ("alpca://h", "did you mean 'alpaca'"),
+        ("localhost:4533", "write it like"),
+        ("indi://h:x", "port"),
+    ],
 )
 def test_a_bad_url_is_explained(cli, url, hint):
     status, said = cli("probe", url)

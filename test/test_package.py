@@ -18,6 +18,7 @@ PACKAGE = REPOSITORY / "passive_sat_tracker"
 LAYERS = [
     "errors",
     "model",
+    "equinoxes",
     "geometry formats",
     "orbits",
     "locating sensors reports",

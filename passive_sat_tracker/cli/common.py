@@ -12,7 +12,12 @@ from typing import TypeAlias
 from tqdm import tqdm
 
 from passive_sat_tracker.errors import InputError, suggestion
+from passive_sat_tracker.formats.inputs import read_inputs
+from passive_sat_tracker.formats.observations import Reading
+from passive_sat_tracker.formats.times import DATE_ORDERS
 from passive_sat_tracker.model import Station
+
+MOST_SHOWN = 50
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -59,6 +64,34 @@ def uncollected() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 03/04/2025")
+    add("--encoding", help="of the inputs, if it is not found correctly")
+    add("--skip-unknown-stations", action="store_true", help="leave out stations that FILE lacks")
+
+
+def read_given(
+    options: argparse.Namespace, stations: Mapping[str, Station], any_station: bool = False
+) -> Reading:
+    """Reads `options.inputs`, and lists the bad rows."""
+    with progress("reading", None, "lines") as advance, uncollected():
+        reading = read_inputs(
+            options.inputs,
+            stations,
+            date_order=options.date_order,
+            encoding=options.encoding,
+            skip_unknown_stations=options.skip_unknown_stations,
+            any_station=any_station,
+            progress=advance,
+        )
+    for row in reading.bad_rows[:MOST_SHOWN]:
+        say(f"warning: {row}")
+    if len(reading.bad_rows) > MOST_SHOWN:
+        say(f"warning: and {len(reading.bad_rows) - MOST_SHOWN} more bad rows")
+    return reading
 
 
 def choose_station(stations: Mapping[str, Station], name: str | None) -> Station:

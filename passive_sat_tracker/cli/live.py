@@ -53,6 +53,7 @@ def add_commands(commands: Commands) -> None:
     replay.add_argument("--loop", action="store_true", help="start again at the end")
     for parser in (demo, run, replay):
         parser.add_argument("--record", type=Path, metavar="DIR", help="record a bag")
+        parser.add_argument("--catalog", type=Path, metavar="FILE", help="to identify tracks by")
         parser.add_argument("--method", choices=METHODS, help="in place of the set-up's")
         parser.add_argument(
             "--rate", type=between(*RATE_LIMITS), metavar="N", help="play N times faster than life"
@@ -89,6 +90,7 @@ def _demo(options: argparse.Namespace) -> int:
             rate=options.rate,
             plot=str(options.plot),
             record=options.record,
+            catalog=options.catalog,
         )
     )
 
@@ -104,6 +106,7 @@ def _run(options: argparse.Namespace) -> int:
         rate=options.rate,
         use_sim_time=options.use_sim_time,
         record=options.record,
+        catalog=options.catalog,
     )
     say(f"Starting {', '.join(node.name for node in planned.nodes)}. Ctrl-C ends them.")
     return supervise(planned)
@@ -118,6 +121,7 @@ def _replay(options: argparse.Namespace) -> int:
         rate=options.rate,
         loop=options.loop,
         record=options.record,
+        catalog=options.catalog,
     )
     return supervise(planned)
 

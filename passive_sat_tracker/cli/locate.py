@@ -6,39 +6,42 @@ import argparse
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from passive_sat_tracker.cli.common import (
+    MOST_SHOWN,
     Commands,
     add_command,
+    add_input_options,
     between,
     progress,
+    read_given,
     say,
-    uncollected,
 )
 from passive_sat_tracker.errors import InputError
-from passive_sat_tracker.formats.inputs import read_inputs
+from passive_sat_tracker.formats.catalogs import read_element_sets
+from passive_sat_tracker.formats.ccsds import one_line
 from passive_sat_tracker.formats.observations import Reading
 from passive_sat_tracker.formats.output import check_outputs
 from passive_sat_tracker.formats.setup import read_setup
 from passive_sat_tracker.formats.stations import NUMBERS, write_corrected
 from passive_sat_tracker.formats.summary import write_summary
-from passive_sat_tracker.formats.times import DATE_ORDERS, format_time
+from passive_sat_tracker.formats.times import format_time
 from passive_sat_tracker.formats.tracks import write_tracks
 from passive_sat_tracker.locating.batch import check_estimate, locate
 from passive_sat_tracker.locating.ledger import REASONS, USED, WARNINGS
 from passive_sat_tracker.locating.result import Result
 from passive_sat_tracker.locating.summary import summarise
-from passive_sat_tracker.model import METHODS, NS, SETTINGS_LIMITS, Settings
-
-_BAD_ROWS_SHOWN = 50
+from passive_sat_tracker.model import METHODS, NS, SETTINGS_LIMITS, Identity, Settings
+from passive_sat_tracker.orbits.catalog import Catalog
 
 
 def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "locate", "turn observations into tracks", _run)
     add = parser.add_argument
-    add("inputs", type=Path, nargs="+", metavar="INPUT", help="tables or bags")
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="tables, bags, TDM, IOD or GFE files")
     add("--stations", type=Path, metavar="FILE", help="a stations or set-up file; bags need none")
     add("-o", "--output", type=Path, default="-", help="the track table (default: standard output)")
     add("--method", choices=METHODS, help=f"default: the set-up's, or {Settings().method}")
@@ -60,38 +63,40 @@ def add_commands(commands: Commands) -> None:
     add("--write-stations", type=Path, metavar="FILE", help="a stations file with what was found")
     add("--summary", type=Path, metavar="FILE.json", help="the stations, the orbits and the counts")
     add("--report", type=Path, metavar="FILE.html", help="the night as one page")
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 03/04/2025")
-    add("--encoding", help="of the tables, if it is not found correctly")
-    add("--skip-unknown-stations", action="store_true", help="leave out stations that FILE lacks")
+    add("--catalog", type=Path, metavar="FILE", help="TLEs or OMMs, to identify the tracks by")
+    add("--tle", type=Path, metavar="FILE", help="an element set for each object")
+    add("--omm", type=Path, metavar="FILE", help="the same as .xml, .json, .csv or .kvn")
+    add("--oem", type=Path, metavar="FILE", help="a CCSDS ephemeris with covariance")
+    add(
+        "--ignore-labels", action="store_true", help="for stations that name one object differently"
+    )
+    add_input_options(parser)
 
 
 def _run(options: argparse.Namespace) -> int:
     if options.write_stations and not options.estimate:
         raise InputError("--write-stations has nothing to write; add --estimate clock,pointing")
-    check_outputs(
-        [options.output, options.summary, options.report, options.write_stations],
-        [*options.inputs, *filter(None, [options.stations])],
-    )
     setup = read_setup(options.stations) if options.stations else None
+    known = options.catalog or (setup.catalog if setup else None)
+    orbit_files = [options.tle, options.omm, options.oem]
+    check_outputs(
+        [options.output, options.summary, options.report, options.write_stations, *orbit_files],
+        [*options.inputs, *filter(None, [options.stations, known])],
+    )
     settings = setup.settings if setup else Settings()
     settings = replace(settings, method=options.method or settings.method)
     if options.max_gap is not None:
         settings = replace(settings, max_gap_s=options.max_gap)
     check_estimate(options.estimate, settings)
-
-    with progress("reading", None, "lines") as advance, uncollected():
-        reading = read_inputs(
-            options.inputs,
-            setup.stations if setup else {},
-            date_order=options.date_order,
-            encoding=options.encoding,
-            skip_unknown_stations=options.skip_unknown_stations,
-            progress=advance,
+    if any(orbit_files) and settings.method != "orbit":
+        raise InputError(
+            f"the {settings.method} method gives no orbit to write; use --method orbit"
         )
-    for row in reading.bad_rows[:_BAD_ROWS_SHOWN]:
-        say(f"warning: {row}")
-    if len(reading.bad_rows) > _BAD_ROWS_SHOWN:
-        say(f"warning: and {len(reading.bad_rows) - _BAD_ROWS_SHOWN} more bad rows")
+    catalog = Catalog(read_element_sets(known)) if known else None
+
+    reading = read_given(options, setup.stations if setup else {})
+    if options.ignore_labels:
+        reading.observations[:] = [replace(o, target="") for o in reading.observations]
     with progress("locating", len(reading.observations), "observations") as advance:
         result = locate(
             reading.observations,
@@ -103,12 +108,29 @@ def _run(options: argparse.Namespace) -> int:
         )
     _account(reading, result)
     _tell(result)
+    if len(result.states):
+        _write_tracks(options, reading, result, settings)
+    identities = _identify(result, catalog) if catalog else {}
+    orbits = []
+    if any(orbit_files):
+        from passive_sat_tracker.cli.export import export  # imports SciPy, which is slow
+
+        orbits = export(options, reading, result, identities, catalog)
     if options.summary or options.report:
-        _describe(options, reading, result, settings)
-    states = result.states
-    if not len(states):
+        bad_rows = len(reading.bad_rows)
+        summary = summarise(result, reading.stations, settings.method, bad_rows, identities)
+        _describe(options, reading, result, {**summary, "orbits": orbits})
+    if not len(result.states) and not orbits:
         say(f"error: nothing was located, and no track written: {_why(reading, result, settings)}")
-        return 1
+    elif not len(result.states):
+        say("No two stations saw it at once, so there is an orbit but no track.")
+    return 0 if len(result.states) or orbits else 1
+
+
+def _write_tracks(
+    options: argparse.Namespace, reading: Reading, result: Result, settings: Settings
+) -> None:
+    states = result.states
     with progress("writing", len(states), "rows") as advance:
         write_tracks(options.output, states, advance)
     if options.write_stations:
@@ -123,13 +145,20 @@ def _run(options: argparse.Namespace) -> int:
     )
     for code, count in Counter(code for codes in states.warnings for code in codes).items():
         say(f"  {count} marked {code}: {WARNINGS[code]}")
-    return 0
+
+
+def _identify(result: Result, catalog: Catalog) -> dict[int, Identity]:
+    from passive_sat_tracker.locating.objects.gathering import identify_tracks  # imports SciPy
+
+    identities = identify_tracks(result.states, catalog)
+    for number, identity in list(identities.items())[:MOST_SHOWN]:
+        say(f"Track {number}: {one_line(identity)}")
+    return identities
 
 
 def _describe(
-    options: argparse.Namespace, reading: Reading, result: Result, settings: Settings
+    options: argparse.Namespace, reading: Reading, result: Result, summary: dict[str, Any]
 ) -> None:
-    summary = summarise(result, reading.stations, settings.method, len(reading.bad_rows))
     if options.summary:
         write_summary(options.summary, summary)
     if options.report:
@@ -159,10 +188,10 @@ def _account(reading: Reading, result: Result) -> None:
 
 
 def _tell(result: Result) -> None:
-    for notice in result.notices[:_BAD_ROWS_SHOWN]:
+    for notice in result.notices[:MOST_SHOWN]:
         say(f"{format_time(notice.time_ns)} {notice}")
-    if len(result.notices) > _BAD_ROWS_SHOWN:
-        say(f"and {len(result.notices) - _BAD_ROWS_SHOWN} more notices, which --summary lists")
+    if len(result.notices) > MOST_SHOWN:
+        say(f"and {len(result.notices) - MOST_SHOWN} more notices, which --summary lists")
     for name, offsets in result.offsets.items():
         for key, (field, unit) in NUMBERS.items():
             if offset := offsets.get(field):

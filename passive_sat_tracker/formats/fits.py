@@ -7,7 +7,7 @@ import re
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,9 @@ class Exposure:
 def read_frame(path: Path) -> tuple[Array, Any]:
     """The first image of the file, with any colours averaged, and its header over the primary's."""
     try:
-        with warnings.catch_warnings(), fits.open(path, memmap=False) as parts:
+        with warnings.catch_warnings(), ExitStack() as stack:
             warnings.simplefilter("ignore")
+            parts = stack.enter_context(fits.open(path, memmap=False))
             for part in parts:
                 sides = [side for side in part.shape if side > 1] if part.is_image else []
                 if len(sides) < 2:

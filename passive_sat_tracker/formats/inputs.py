@@ -2,13 +2,49 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.errors import InputError, quoted, suggestion
+from passive_sat_tracker.formats import iod
 from passive_sat_tracker.formats.bag_reader import is_bag, read_bags
-from passive_sat_tracker.formats.observations import Reading, read_observations
+from passive_sat_tracker.formats.gfe import read_gfe
+from passive_sat_tracker.formats.observations import MAX_BYTES, Reading, read_observations
+from passive_sat_tracker.formats.tdm import read_tdm
+from passive_sat_tracker.formats.text import decode, read_bytes
 from passive_sat_tracker.model import Station
+
+_SIGNS = {
+    "frame": re.compile(r"\ASIMPLE  ="),
+    "tdm": re.compile(r"CCSDS_TDM_VERS|<(\w+:)?tdm\b"),
+    "ephemeris": re.compile(r"CCSDS_OEM_VERS"),
+    "gfe": re.compile(r"(?s)\A\s*# %ECSV.*obs_(lat|lon|ele)"),
+    "elements": re.compile(
+        r"(?im)CCSDS_OMM_VERS|MEAN_MOTION|^\s*1\s+[A-Z]?\d+[UCS]\s.*\d{3}\.\d{8}"
+    ),
+    "iod": iod.LINE,
+}
+_NOT_OBSERVATIONS = {
+    "frame": "is a frame; find the satellites in it with `detect`",
+    "ephemeris": "is an ephemeris, and only angles can be read",
+    "elements": "holds element sets, not observations; give it as --catalog",
+}
+
+
+def kind_of(path: Path) -> str:
+    """A bag, a table, or one of the `_SIGNS`. A pipe cannot be looked into, and is a table."""
+    if is_bag(path):
+        return "bag"
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            # What marks each format is ASCII, in any encoding.
+            start = file.read(100_000).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+            text = re.sub(rb"\xc2?\xa0", b" ", start).replace(b"\r", b"\n").decode("latin-1")
+            return next((kind for kind, sign in _SIGNS.items() if sign.search(text)), "table")
+    return "table"
 
 
 def read_inputs(
@@ -18,27 +54,61 @@ def read_inputs(
     date_order: str | None = None,
     encoding: str | None = None,
     skip_unknown_stations: bool = False,
+    any_station: bool = False,
     progress: Callable[[int], object] | None = None,
 ) -> Reading:
-    """The result's stations are those that the files describe, overridden by `stations`."""
-    bags = [path for path in paths if is_bag(path)]
+    """The result's stations are those that the files describe, overridden by `stations`.
+
+    With `any_station`, observations need no site.
+    """
+    kinds = {path: kind_of(path) for path in paths}
+    for path, kind in kinds.items():
+        if kind in _NOT_OBSERVATIONS:
+            raise InputError(f"{path} {_NOT_OBSERVATIONS[kind]}")
+    bags = [path for path in paths if kinds[path] == "bag"]
     reading = read_bags(bags, progress) if bags else Reading()
     if bags and not reading.observations and len(bags) == len(paths):
         raise InputError(f"{bags[0]} has no AzEl messages; record the stations' azel topics")
+    parts: list[tuple[Path, Reading]] = []
+    for path in (path for path in paths if kinds[path] not in ("bag", "table")):
+        text = decode(read_bytes(path, MAX_BYTES), path, encoding, stations)
+        if kinds[path] == "tdm":
+            parts.append((path, read_tdm(text, path, stations)))
+        else:
+            parts.append((path, (read_gfe if kinds[path] == "gfe" else iod.read_iod)(text, path)))
+        for name, site in parts[-1][1].stations.items():
+            if reading.stations.setdefault(name, site) != site and name not in stations:
+                raise InputError(f"{path} puts {name!r} at another site; rename one of the two")
     reading.stations.update(stations)
-    if tables := [path for path in paths if path not in bags]:
-        if not reading.stations and all(path.exists() for path in tables):
-            raise InputError("a table does not say where its stations are; add --stations FILE")
+    if not reading.stations and not any_station and all(path.exists() for path in paths):
+        raise InputError(f"{paths[0]} does not say where its stations are; add --stations FILE")
+    for path, part in parts:
+        _match_stations(part, path, reading.stations, any_station or skip_unknown_stations)
+    if tables := [path for path in paths if kinds[path] == "table"]:
         more = read_observations(
             tables,
-            reading.stations,
+            None if any_station and not reading.stations else reading.stations,
             date_order=date_order,
             encoding=encoding,
             skip_unknown_stations=skip_unknown_stations,
             progress=progress,
         )
-        reading.observations.extend(more.observations)
-        reading.bad_rows.extend(more.bad_rows)
-    if not reading.stations:
-        raise InputError(f"{paths[0]} does not say where its stations are; add --stations FILE")
+        parts.append((tables[0], more))
+    for _, part in parts:
+        reading.observations.extend(part.observations)
+        reading.bad_rows.extend(part.bad_rows)
     return reading
+
+
+def _match_stations(part: Reading, path: Path, stations: Mapping[str, Station], lax: bool) -> None:
+    folded = {name.casefold().lstrip("0"): name for name in stations}
+    for name in sorted({o.station for o in part.observations} - stations.keys()):
+        if meant := folded.get(name.casefold().lstrip("0")):
+            part.observations[:] = [
+                replace(o, station=meant) if o.station == name else o for o in part.observations
+            ]
+        elif not lax:
+            raise InputError(
+                f"{path}: unknown station {quoted(name)} ({suggestion(name, stations)}); add it to "
+                "the stations file, or pass --skip-unknown-stations"
+            )

@@ -56,31 +56,38 @@ class Reading:
 
 def read_observations(
     paths: str | PathLike[str] | Iterable[str | PathLike[str]],
-    stations: Iterable[str],
+    stations: Iterable[str] | None,
     *,
     date_order: str | None = None,
     encoding: str | None = None,
     skip_unknown_stations: bool = False,
     progress: Callable[[int], object] | None = None,
 ) -> Reading:
-    """Reads one table or several. `stations` are the names that the rows may use.
+    """Reads one table or several. `stations` are the names that the rows may use; None allows any.
 
     A row that cannot be used is listed in the result. A file that cannot be understood, or only by
     guessing, raises `InputError`. `progress` is called with each number of lines read.
     """
     files = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
-    names, reading = list(stations), Reading()
+    names, reading = None if stations is None else list(stations), Reading()
     if sum(path.stat().st_size for path in files if path.is_file()) > MAX_BYTES:
         raise InputError(_too_much(files, f"{MAX_BYTES // 10**6} MB"))
     contents = [read_bytes(path, MAX_BYTES) for path in files]
     if sum(max(data.count(b"\n"), data.count(b"\r")) for data in contents) > MAX_LINES:
         raise InputError(_too_much(files, f"{MAX_LINES:,} lines"))
     for path in files:
-        lines = decode(contents.pop(0), path, encoding, names).split("\n")
+        lines = decode(contents.pop(0), path, encoding, names or ()).split("\n")
         table = _Table(path, lines, find_layout(lines, path), names, date_order)
         table.read(reading, progress)
         if not skip_unknown_stations:
             table.refuse_missing_station()
+    return reading
+
+
+def read_one_station(path: Path, lines: list[str], station: str) -> Reading:
+    """A table whose rows need not name their station."""
+    reading = Reading()
+    _Table(path, lines, find_layout(lines, path), None, None, station).read(reading, None)
     return reading
 
 
@@ -93,8 +100,15 @@ class _Table:
     """One file's rows."""
 
     def __init__(
-        self, path: Path, lines: list[str], layout: Layout, names: list[str], date_order: str | None
+        self,
+        path: Path,
+        lines: list[str],
+        layout: Layout,
+        names: list[str] | None,
+        date_order: str | None,
+        station: str | None = None,
     ) -> None:
+        self._any_name, names = names is None, names or []
         self._path, self._lines, self._layout, self._names = path, lines, layout, names
         self._columns = layout.columns
         self._date_order = date_order
@@ -103,7 +117,7 @@ class _Table:
         self._unknown: Counter[str] = Counter()
         self._unknown_problems: dict[str, str] = {}
         self._rows = 0
-        self._only_station = self._match(path.stem)
+        self._only_station = station or self._match(path.stem)
         if "station" not in layout.columns and self._only_station is None:
             raise InputError(
                 f"{path}, line {layout.line}: no station column; add one, or name the file after "
@@ -215,6 +229,8 @@ class _Table:
             name = " ".join(from_text(name).casefold().split())
             return name.lstrip("0") if name.isdigit() else name
 
+        if self._any_name:
+            return from_text(text)
         matches = [name for name in self._names if folded(name) == folded(text)]
         return text if text in self._names else matches[0] if len(matches) == 1 else None
 

@@ -12,9 +12,10 @@ from passive_sat_tracker.errors import InputError, quoted
 from passive_sat_tracker.formats import yaml_file
 from passive_sat_tracker.formats.drivers import Driver, SimulatorDriver, parse_driver
 from passive_sat_tracker.formats.shipped import shipped
+from passive_sat_tracker.formats.sites import is_sites_file, parse_sites
 from passive_sat_tracker.formats.stations import parse_stations
 from passive_sat_tracker.formats.times import parse_time
-from passive_sat_tracker.formats.tle import parse_tles
+from passive_sat_tracker.formats.tle import parse_tles, tle_lines
 from passive_sat_tracker.formats.yaml_file import Value
 from passive_sat_tracker.model import (
     METHODS,
@@ -45,10 +46,11 @@ class Setup:
     stations: Mapping[str, Station]
     drivers: Mapping[str, Driver]
     settings: Settings
-    simulation: Simulation | None
-    rate: float
-    peers: tuple[str, ...]
-    record: Path | None
+    simulation: Simulation | None = None
+    rate: float = 1.0
+    peers: tuple[str, ...] = ()
+    record: Path | None = None
+    catalog: Path | None = None
 
     @property
     def samplings(self) -> dict[str, Sampling]:
@@ -67,24 +69,28 @@ class Setup:
 
 
 def read_stations(path: str | PathLike[str]) -> dict[str, Station]:
-    """The stations of a stations file or a set-up file, by name."""
+    """The stations of a stations, set-up or sites file, by name."""
     return dict(read_setup(path).stations)
 
 
 def read_setup(path: str | PathLike[str]) -> Setup:
-    root = yaml_file.load(Path(path))
+    text = yaml_file.read(path := Path(path))
+    if is_sites_file(text):
+        return Setup(path, parse_sites(text, path), {}, Settings())
+    root = yaml_file.load(path, text)
     keys = root.section(
-        ["stations", "fusion", "simulation", "rate", "peers", "record"], ["stations"]
+        ["stations", "fusion", "simulation", "rate", "peers", "record", "catalog"], ["stations"]
     )
     stations, drivers = parse_stations(keys["stations"])
     setup = Setup(
-        path=Path(path),
+        path=path,
         stations=stations,
         drivers={name: parse_driver(value) for name, value in drivers.items()},
         settings=_settings(keys["fusion"]) if "fusion" in keys else Settings(),
         simulation=_simulation(keys["simulation"]) if "simulation" in keys else None,
         rate=keys["rate"].number(*RATE_LIMITS) if "rate" in keys else 1.0,
         peers=tuple(peer.text() for peer in keys["peers"].items()) if "peers" in keys else (),
+        catalog=keys["catalog"].file() if "catalog" in keys else None,
         record=keys["record"].file() if "record" in keys else None,
     )
     if any(isinstance(driver, SimulatorDriver) for driver in setup.drivers.values()):
@@ -118,10 +124,12 @@ def _simulation(simulation: Value) -> Simulation:
     tle, start = keys["tle"], keys["start"]
     text = "\n".join(line.text() for line in tle.items()) if tle.is_list else tle.text()
     start_text = start.text()
-    try:
-        first, *others = parse_tles(text)
-    except ValueError as error:
-        raise tle.error(f"the element set {error}") from None
+    sets = []
+    for _, entry in [*parse_tles(text)] or [(0, "is missing; give its two lines, under `tle: |`")]:
+        if isinstance(entry, str):
+            raise tle.error(f"the element set {entry}")
+        sets.append(tle_lines(entry))
+    first, *others = sets
     try:
         start_ns = parse_time(start_text)
     except ValueError as error:

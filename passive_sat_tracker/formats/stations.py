@@ -11,6 +11,7 @@ import yaml
 
 from passive_sat_tracker.errors import quoted
 from passive_sat_tracker.formats.output import whole_file
+from passive_sat_tracker.formats.sites import is_sites_file
 from passive_sat_tracker.formats.yaml_file import Value, load, read
 from passive_sat_tracker.model import ARCSEC, STATION_LIMITS, Station
 
@@ -74,7 +75,8 @@ def write_corrected(source: Path | None, output: Path, stations: Mapping[str, St
 
 
 def _edited(source: Path, stations: Mapping[str, Station]) -> str | None:
-    text = read(source)
+    if is_sites_file(text := read(source)):
+        return None
     keys = load(source, text).mapping()
     entries = next(value for key, value in keys.items() if key.lower() == "stations")
     before, edits = parse_stations(entries)[0], []

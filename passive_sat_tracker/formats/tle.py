@@ -1,38 +1,149 @@
-"""Two-line element sets."""
+"""Two-line element sets, as people paste them."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from datetime import date
 
-from sgp4.io import compute_checksum
+from sgp4.alpha5 import from_alpha5, to_alpha5
 
-_SHAPES = (
-    re.compile(r"1 .{5}. .{8} [\d ]{5}\.[\d ]{8} [-+ 0]\.[\d ]{8} .{8} .{8} . .{4}\d?"),
-    re.compile(
-        r"2 .{5}( [\d ]{3}\.[\d ]{4}){2} [\d ]{7}( [\d ]{3}\.[\d ]{4}){2} [\d ]{2}\..{13}\d?"
-    ),
+from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.formats.ccsds import one_line
+from passive_sat_tracker.formats.times import format_time
+from passive_sat_tracker.model import NS, ElementSet
+
+EPOCH_STEP_NS = 864_000  # the eighth decimal of a day
+_DAY_NS = 86_400 * NS
+_LARGEST_NUMBER = 339_999
+# The fields are found by their order, so it does not matter if spaces were lost or added.
+_NUMBER, _POWER = r"\s+([A-HJ-NP-Z]\d{4}|\d{1,9})", r"([-+]?\s*\d{1,6}[-+ ]\d)"
+_ANGLE = r"\s+(\+?\d{0,3}\.\d+)"
+_FIRST = re.compile(
+    rf"1{_NUMBER}([A-Z]?)\s+(\d[\d ]{{0,4}}\s*[A-Z]{{0,3}}|[A-Z]+)??\s*(\d\d)([\d ]{{3}}\.\d+)"
+    rf"\s*([-+]?\s*\d?\.\d{{1,8}})\s*{_POWER}?\s*{_POWER}(?:\s+(\d))?\s*(\d{{0,5}})",
+    re.ASCII,
 )
+_SECOND = re.compile(
+    rf"2{_NUMBER}{_ANGLE * 2}\s+(\d{{1,7}}){_ANGLE * 2}\s+(\d{{0,2}}\.\d{{8}})\s*(\d{{0,6}})",
+    re.ASCII,
+)
+_LOOKS = re.compile(r"[12]\s+[A-Z]?\d.{25}")
 
 
-def parse_tles(text: str) -> list[tuple[str, str]]:
-    """One element set or several, as `parse_tle` takes them."""
-    blocks = re.findall(r"(?s).*?^\s*2\s[^\n]{40,}|.+", text.strip(), re.MULTILINE)
-    return [parse_tle(block) for block in blocks]
+def _checksum(line: str) -> int:
+    return (sum(digit * line.count(str(digit)) for digit in range(1, 10)) + line.count("-")) % 10
 
 
-def parse_tle(text: str) -> tuple[str, str]:
-    """The two lines of one element set, which may have a name above it. ValueError if damaged."""
-    lines = [line.strip() for line in text.replace("\u00a0", " ").splitlines() if line.strip()]
-    if len(lines) not in (2, 3):
-        raise ValueError(f"has {len(lines)} lines; give its two lines, under `tle: |`")
-    first, second = lines[-2:]
-    for number, (line, shape) in enumerate(zip((first, second), _SHAPES, strict=True), 1):
-        if not line.isascii() or not shape.fullmatch(line):
-            raise ValueError(
-                f"has a line {number} whose columns are off; paste it with every space"
-            )
-        if line[68:] not in ("", str(compute_checksum(line))):
+def _power(text: str | None) -> float:
+    text = text or "0+0"
+    digits = text[:-2].lstrip("+- ").zfill(5)
+    return float(f"{'-' * text.startswith('-')}0.{digits}e{text[-2:].strip()}")
+
+
+def _year_ns(year: int) -> int:
+    return (date(year, 1, 1) - date(1970, 1, 1)).days * _DAY_NS
+
+
+def _parsed(name: str, first: str, second: str) -> ElementSet:
+    fields, counts = [], []
+    for number, (line, shape) in enumerate(((first, _FIRST), (second, _SECOND)), 1):
+        if not (match := shape.fullmatch(line)):
+            raise ValueError(f"has a line {number} whose columns are off; paste it again")
+        bare = (
+            len(line) == 68 and line[64:].strip().isdigit() and line[7 if number == 2 else 8] == " "
+        )
+        if not bare and line[-1] != str(_checksum(line[:-1])):
             raise ValueError(f"has a wrong checksum on line {number}; paste it again")
-    if first[2:7] != second[2:7]:
+        fields.append(match.groups())
+        counts.append(int(match.groups()[-1][: None if bare else -1] or 0))
+    (number_text, secrecy, launch, year, day, ndot, nddot, bstar, kind, _), rest = fields
+    if from_alpha5(number_text) != from_alpha5(rest[0]):
         raise ValueError("has lines of two different objects; paste it again")
-    return first, second
+    if kind == "4":
+        raise ValueError("is for SGP4-XP; use an ordinary element set")
+    if not 0 < float(day := day.replace(" ", "")) < 367:
+        raise ValueError("has an impossible epoch; paste it again")
+    steps = round((float(day) - 1) * 1e8)
+    launch = (launch or "").replace(" ", "")
+    if re.match(r"\d{5}", launch):
+        launch = f"{19 if launch[:2] >= '57' else 20}{launch[:2]}-{launch[2:]}"
+    return ElementSet(
+        from_alpha5(number_text),
+        name,
+        launch,
+        _year_ns(int(year) + (1900 if year >= "57" else 2000)) + steps * EPOCH_STEP_NS,
+        float(rest[6]),
+        int(rest[3]) / 1e7,
+        float(rest[1]),
+        float(rest[2]),
+        float(rest[4]),
+        float(rest[5]),
+        bstar=_power(bstar),
+        mean_motion_dot=float(ndot.replace(" ", "")),
+        mean_motion_ddot=_power(nddot),
+        classification=secrecy or "U",
+        set_number=counts[0],
+        revolution=counts[1],
+    )
+
+
+def parse_tles(text: str) -> Iterator[tuple[int, ElementSet | str]]:
+    """Each entry's line number, and the entry or what is wrong with it."""
+    name, first, first_number = "", "", 0
+    plain = re.sub(r"[^\S\n]", " ", text).replace("\u2212", "-").replace("\u200b", "")
+    for number, line in enumerate(map(str.strip, [*plain.split("\n"), "end"]), 1):
+        if not line or line.startswith("#"):
+            continue
+        kind = line[0] if _LOOKS.match(line) else ""
+        if first and kind != "2":
+            yield first_number, "has no line 2; paste both lines"
+            name = ""
+        if kind == "2":
+            try:
+                yield (
+                    first_number if first else number,
+                    (_parsed(name, first, line) if first else "has no line 1; paste both lines"),
+                )
+            except ValueError as error:
+                yield first_number, str(error)
+        first, first_number = (line, number) if kind == "1" else ("", 0)
+        name = name if kind == "1" else "" if kind else line.removeprefix("0 ").strip()
+
+
+def _power_text(value: float) -> str:
+    digits, power = f"{abs(value):.4e}".replace(".", "").split("e")
+    if abs(value) < 1e-10:
+        return " 00000-0"
+    return f"{'-' if value < 0 else ' '}{digits}{int(power) + 1:+d}"
+
+
+def tle_lines(elements: ElementSet) -> tuple[str, str]:
+    e = elements
+    year = int(format_time(e.epoch_ns)[:4])
+    if e.norad_id > _LARGEST_NUMBER or not 1957 <= year <= 2056:
+        raise InputError(f"a TLE cannot hold the number or epoch of {e.norad_id}; write an OMM")
+    number, launch = to_alpha5(e.norad_id), re.sub(r"^\d\d(\d\d)-", r"\1", e.designator)
+    launch = launch if re.fullmatch(r"\d{5}[A-Z]{0,3}", launch) else ""
+    day = 1 + (e.epoch_ns - _year_ns(year)) / _DAY_NS
+    ndot = f"{e.mean_motion_dot: .8f}".replace("0.", ".", 1)
+    node, perigee, anomaly = (
+        f"{round(angle, 4) % 360:8.4f}" for angle in (e.node_deg, e.perigee_deg, e.mean_anomaly_deg)
+    )
+    first = (
+        f"1 {number}{e.classification[:1] or 'U'} {launch:8} {year % 100:02}{day:012.8f} {ndot} "
+        f"{_power_text(e.mean_motion_ddot)} {_power_text(e.bstar)} 0 {e.set_number % 10_000:4}"
+    )
+    second = (
+        f"2 {number} {e.inclination_deg:8.4f} {node} {round(e.eccentricity * 1e7):07} {perigee} "
+        f"{anomaly} {e.mean_motion_rev_day:11.8f}{e.revolution % 100_000:5}"
+    )
+    if len(first) != 68 or len(second) != 68:
+        raise InputError(f"the elements of {e.norad_id} do not fit a TLE's columns; write an OMM")
+    return f"{first}{_checksum(first)}", f"{second}{_checksum(second)}"
+
+
+def tle_text(elements: ElementSet) -> str:
+    name = one_line(elements.name)
+    name = f"0 {name}" if name.startswith(("0 ", "1 ", "2 ", "#")) else name
+    return "".join(f"{line}\n" for line in (name, *tle_lines(elements)) if line)

@@ -27,6 +27,7 @@ _ARGUMENTS = [
     ("config", "", "A stations or set-up file, in place of the recorded sites", ("replay",)),
     ("loop", "false", "Start again at the end", ("replay",)),
     ("method", "", "Replaces the set-up's method", ("all", "fusion", "demo", "replay")),
+    ("catalog", "", "TLEs or OMMs, to identify tracks by", ("all", "fusion", "demo", "replay")),
     ("rate", "", "Replaces the set-up's playback speed", ("all", "station", "demo", "replay")),
     ("plot", "demo.png", "Where to save the plot", ("demo",)),
     ("record", "", "The folder of a bag to record", _EVERY),
@@ -67,7 +68,13 @@ def _nodes(context: LaunchContext, part: Launch) -> list[Node]:
     if part == "replay":
         bags = [bag] if (bag := path("bag")) else []
         planned = plan_replay(
-            bags, setup, method=method, rate=rate, loop=flag("loop"), record=record
+            bags,
+            setup,
+            method=method,
+            rate=rate,
+            loop=flag("loop"),
+            record=record,
+            catalog=path("catalog"),
         )
     elif setup is None:
         raise InputError("config is empty; write config:=FILE")
@@ -81,6 +88,7 @@ def _nodes(context: LaunchContext, part: Launch) -> list[Node]:
             use_sim_time=flag("use_sim_time"),
             plot=given.get("plot", ""),
             record=record,
+            catalog=path("catalog"),
         )
     nodes = [_node(spec, planned.environment) for spec in planned.nodes]
     if flag("rviz"):

@@ -11,6 +11,7 @@ TRACK_TOPIC = "track"
 FUSED_TOPIC = "fusion/track"
 STATIONS_TOPIC = "fusion/stations"
 FIX_TOPIC, ODOMETRY_TOPIC, PATH_TOPIC = "track/fix", "track/odometry", "track/path"
+PREDICTED_TOPIC = "track/predicted"
 MARKERS_TOPIC, SCENERY_TOPIC = "markers", "markers/scenery"
 RECORDED = "/recorded"  # the prefix of results in a bag
 

@@ -46,8 +46,9 @@ def plan(
     use_sim_time: bool = False,
     plot: str = "demo.png",
     record: Path | None = None,
+    catalog: Path | None = None,
 ) -> Plan:
-    """`method`, `rate` and `record` replace the set-up's own. `station` goes with its part."""
+    """The options replace the set-up's own. `station` goes with its part."""
     rate, record = check_rate(setup.rate if rate is None else rate), record or setup.record
     config = str(setup.path.resolve())
     driven = [] if part == "fusion" else list(setup.drivers)
@@ -61,7 +62,7 @@ def plan(
     wait_for = [] if part == "station" else [*map(azel_topic, driven), *listeners]
     nodes = [node for name in driven for node in _drivers(setup, name, rate, wait_for)]
     if part != "station":
-        nodes += _centre(setup, method)
+        nodes += _centre(setup, method, catalog)
     if record and part == "station":
         own: dict[str, Parameter] = {"topics": [azel_topic(driven[0])], "results": False}
         nodes.append(_recorder(record, f"{station_token(driven[0])}_recorder", own))
@@ -81,6 +82,7 @@ def plan_replay(
     rate: float | None = None,
     loop: bool = False,
     record: Path | None = None,
+    catalog: Path | None = None,
 ) -> Plan:
     """With no bags, the nodes that wait for `ros2 bag play --clock`.
 
@@ -89,7 +91,7 @@ def plan_replay(
     for bag in bags:
         if not bag.exists():
             raise InputError(f"cannot read {bag}: there is no such bag; check the path")
-    nodes = [_timed(node, True) for node in _centre(setup, method, any_topic=True)]
+    nodes = [_timed(node, True) for node in _centre(setup, method, catalog, any_topic=True)]
     if record:
         nodes.append(_timed(_recorder(record, "recorder", {}), True))
     if bags:
@@ -123,13 +125,17 @@ def _drivers(setup: Setup, name: str, rate: float, wait_for: list[str]) -> list[
     return [NodeSpec(executable, f"{token}_driver", parameters)]
 
 
-def _centre(setup: Setup | None, method: str | None, any_topic: bool = False) -> list[NodeSpec]:
+def _centre(
+    setup: Setup | None, method: str | None, catalog: Path | None, any_topic: bool = False
+) -> list[NodeSpec]:
     settings = setup.settings if setup else Settings()
     parameters: dict[str, Parameter] = {
         "config": str(setup.path.resolve()) if setup else "",
         "method": replace(settings, method=method or settings.method).method,
         "any_topic": any_topic,
     }
+    if catalog:
+        parameters["catalog"] = str(catalog.resolve())
     return [NodeSpec("fusion", "fusion", parameters), NodeSpec("publisher", "publisher")]
 
 

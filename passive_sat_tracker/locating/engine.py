@@ -57,7 +57,7 @@ class Engine:
         if site is None:
             self.ledger.count("unknown_station", [""])
             return []
-        if fault := _fault(observation):
+        if fault := fault_of(observation):
             self.ledger.count(fault, [observation.station])
             return []
         return self._method.add(site, observation, now_s)
@@ -77,7 +77,7 @@ class Engine:
         return self._method.finish()
 
 
-def _fault(observation: Observation) -> str | None:
+def fault_of(observation: Observation) -> str | None:
     if observation.time_ns == 0 or not EARLIEST_NS <= observation.time_ns <= LATEST_NS:
         return "bad_time"
     around, up = observation.azimuth_rad, observation.elevation_rad

@@ -68,6 +68,12 @@ def table_of(
     )
 
 
+def best_row(track: TrackTable) -> int:
+    """Where the velocity is known best."""
+    variances = track.covariance[:, 3:, 3:].trace(axis1=1, axis2=2)
+    return int(np.nan_to_num(variances, nan=np.inf).argmin())
+
+
 def in_order(tables: list[TrackTable]) -> TrackTable:
     """One table, by time and track. The list is emptied, so that a night is not held thrice."""
     filled = [table for table in tables if len(table)] or tables[:1]

@@ -12,9 +12,10 @@ import numpy as np
 from passive_sat_tracker.formats.stations import NUMBERS
 from passive_sat_tracker.formats.times import format_time
 from passive_sat_tracker.geometry.frames import EARTH_RADIUS_M
+from passive_sat_tracker.locating.estimate import best_row
 from passive_sat_tracker.locating.ledger import USED
 from passive_sat_tracker.locating.result import Result
-from passive_sat_tracker.model import ARCSEC, Station, TrackState, TrackTable
+from passive_sat_tracker.model import ARCSEC, Identity, Station, TrackState, TrackTable
 from passive_sat_tracker.orbits.kepler import ecef_to_gcrs_state, osculating, period_s
 
 # The keys of a stations file that can be estimated, and the summary's key for each uncertainty.
@@ -26,13 +27,19 @@ OFFSET_KEYS = {
 
 
 def summarise(
-    result: Result, stations: Mapping[str, Station], method: str, bad_rows: int = 0
+    result: Result,
+    stations: Mapping[str, Station],
+    method: str,
+    bad_rows: int,
+    identities: Mapping[int, Identity],
 ) -> dict[str, Any]:
     totals = sum(result.counts.values(), Counter({"bad_row": bad_rows}))
     return {
         "method": method,
         "stations": {name: _station(station, result) for name, station in stations.items()},
-        "tracks": [_track(table, method) for table in result.states.by_track().values()],
+        "tracks": [
+            _track(t, method, identities.get(n)) for n, t in result.states.by_track().items()
+        ],
         "observations": {"read": totals.total(), **_outcomes(totals)},
         "notices": [
             {
@@ -70,13 +77,16 @@ def _station(station: Station, result: Result) -> dict[str, Any]:
     return {**entry, **_outcomes(result.counts.get(station.name, Counter()))}
 
 
-def _track(table: TrackTable, method: str) -> dict[str, Any]:
+def _track(table: TrackTable, method: str, identity: Identity | None) -> dict[str, Any]:
+    known = identity.elements if identity else None
     sigma_m = np.sqrt(table.covariance[:, :3, :3].trace(axis1=1, axis2=2))
-    best = table[int(table.covariance[:, 3:, 3:].trace(axis1=1, axis2=2).argmin())]
+    best = table[best_row(table)]
     return {
         "track": best.track,
         "target": best.target or None,
-        "norad_id": None,
+        "norad_id": known.norad_id if known else None,
+        "name": known.name if known else None,
+        "identity": _identity(identity) if identity else None,
         "start": format_time(int(table.time_ns[0])),
         "end": format_time(int(table.time_ns[-1])),
         "positions": len(table),
@@ -86,6 +96,15 @@ def _track(table: TrackTable, method: str) -> dict[str, Any]:
         # A velocity from differences is too rough for elements to mean anything.
         "orbit": _orbit(best) if method == "orbit" else None,
     }
+
+
+def _identity(identity: Identity) -> dict[str, Any]:
+    matches = [
+        {"norad_id": elements.norad_id, "name": elements.name, "confidence": confidence}
+        for elements, confidence in identity.matches
+    ]
+    best, runner_up = [*matches, None, None][:2]
+    return {"status": identity.status, "best": best, "runner_up": runner_up, "text": str(identity)}
 
 
 def _orbit(state: TrackState) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
+from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.duration import Duration
@@ -53,6 +54,13 @@ class FusionNode(BaseNode):
         )
         if self.parameter("any_topic", False, "Listen to every AzEl topic, in place of `topics`"):
             topics = []
+        known = str(setup.catalog or "") if setup else ""
+        catalog = self.parameter("catalog", known, "TLEs or OMMs, to identify the tracks by")
+        self._naming = None
+        if catalog:
+            from passive_sat_tracker.nodes.naming import Naming  # imports SciPy
+
+            self._naming = Naming(Path(catalog), self.get_logger().info)
         self._engine = Engine({}, self._settings)
         self._maker = TrackMaker(self._engine.sites, self._settings.method)
         self._links: dict[str, Link] = {}
@@ -143,6 +151,9 @@ class FusionNode(BaseNode):
                 self._tracks.publish(message)
             self._published += len(estimates)
             self._published_s = time.monotonic()
+        if self._naming:
+            self._naming.see(estimates)
+            self._naming.tend(self._maker.latest)
         while ledger.ended:
             if last := self._maker.latest.pop(ledger.ended.popleft(), None):
                 last.status = msg.Track.ENDED

@@ -99,7 +99,9 @@ class Markers:
     def _track_markers(self, shown: _Shown) -> list[Marker]:
         track = shown.track
         at, speed = track.position, track.velocity
-        name = track.identity.name if track.identity.status == msg.Identity.IDENTIFIED else ""
+        identity = track.identity
+        mark = {identity.IDENTIFIED: "", identity.AMBIGUOUS: "?"}.get(identity.status)
+        name = "" if mark is None else f"{identity.name} ({identity.norad_id}){mark}"
         used = (view.station for view in track.stations if view.used)
         shapes = scene.track_shapes(
             track.id,

@@ -21,7 +21,6 @@ from passive_sat_tracker.errors import InputError
 from passive_sat_tracker.formats.messages import from_station_message
 from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.graph import names
-from passive_sat_tracker.model import Array
 from passive_sat_tracker.nodes.base import (
     BACKLOG,
     DISCOVERY_S,
@@ -34,6 +33,7 @@ from passive_sat_tracker.nodes.base import (
 )
 from passive_sat_tracker.nodes.convert import to_fix, to_odometry
 from passive_sat_tracker.nodes.markers import Markers
+from passive_sat_tracker.nodes.prediction import Predictions
 
 _TF_DEPTH = 1000
 
@@ -50,7 +50,8 @@ class PublisherNode(BaseNode):
         ]
         self._markers = Markers(self)
         self._stations: dict[str, TransformStamped] = {}
-        self._sites_m: dict[str, Array] = {}
+        self._sites: dict[str, Site] = {}
+        self._predictions = Predictions(self, self._sites)
         self._published = 0
         self._dropped: Counter[str] = Counter()
         self._frames = TFMessage(transforms=[_frame("", [0.0] * 3)])
@@ -82,8 +83,8 @@ class PublisherNode(BaseNode):
         frame.header.stamp = self.get_clock().now().to_msg()
         turn = frame.transform.rotation
         turn.w, turn.x, turn.y, turn.z = mat2quat(site.enu_to_ecef).tolist()
-        self._stations[site.name], self._sites_m[site.name] = frame, site.position_m
-        self._markers.set_stations(self._sites_m)
+        self._stations[site.name], self._sites[site.name] = frame, site
+        self._markers.set_stations({name: s.position_m for name, s in self._sites.items()})
         self._tf_static.publish(TFMessage(transforms=list(self._stations.values())))
 
     def _on_tracks(self, data: bytes) -> None:
@@ -107,6 +108,7 @@ class PublisherNode(BaseNode):
             self._tracks.publish(data)
             if track.status == msg.Track.ENDED:
                 self._markers.end(track.id)
+                self._predictions.end(track.id)
                 continue
             if self._held is None:
                 self._broadcast(track)
@@ -115,6 +117,7 @@ class PublisherNode(BaseNode):
             for output, convert in standard:
                 output.publish(convert(track))
             self._markers.update(track)
+            self._predictions.update(track)
             self._published += 1
 
     def _broadcast(self, track: msg.Track) -> None:

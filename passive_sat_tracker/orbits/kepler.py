@@ -1,15 +1,22 @@
-"""Osculating Keplerian elements."""
+"""Inertial states, and osculating Keplerian elements."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
+import erfa
 import numpy as np
 
 from passive_sat_tracker.geometry.angles import length, wrap_azimuth
-from passive_sat_tracker.geometry.frames import EARTH_GM_M3_S2, SPIN, gcrs_to_ecef, spin_vector
-from passive_sat_tracker.model import Array
+from passive_sat_tracker.geometry.frames import (
+    EARTH_GM_M3_S2,
+    SPIN,
+    gcrs_to_ecef,
+    rotate,
+    spin_vector,
+)
+from passive_sat_tracker.model import Array, Times
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +35,13 @@ def ecef_to_gcrs_state(time_ns: int, state: Array) -> Array:
     rotation = gcrs_to_ecef(np.array(time_ns))
     velocity = state[3:] + np.cross(spin_vector(time_ns), state[:3])
     return np.concatenate([state[:3] @ rotation, velocity @ rotation])
+
+
+def ecef_to_eme2000(time_ns: Times, states: Array, covariances: Array) -> tuple[Array, Array]:
+    turn = erfa.bp00(erfa.DJ00, 0.0)[0] @ gcrs_to_ecef(time_ns).swapaxes(1, 2)
+    spin = np.cross(np.eye(3), spin_vector(int(time_ns[0])))
+    mapping = np.block([[turn, np.zeros_like(turn)], [turn @ spin, turn]])
+    return rotate(mapping, states), mapping @ covariances @ mapping.swapaxes(1, 2)
 
 
 def osculating(state: Array) -> Elements:

@@ -100,7 +100,8 @@ def _number(value: float | None, digits: int = 1, unit: float = 1.0) -> str:
 
 
 def _name(entry: Mapping[str, Any]) -> str:
-    return entry["target"] or ""
+    identity = entry["identity"] or {}
+    return "; ".join(filter(None, [entry["target"], identity.get("text")]))
 
 
 def _track_table(entries: Sequence[Mapping[str, Any]]) -> str:

@@ -16,10 +16,11 @@ from typing import Any
 
 from indipyclient import IPyClient
 
+from passive_sat_tracker.equinoxes import to_icrs
 from passive_sat_tracker.errors import suggestion
 from passive_sat_tracker.formats.drivers import MountUrl
+from passive_sat_tracker.geometry.aberration import apparent_direction
 from passive_sat_tracker.geometry.angles import azimuth_elevation
-from passive_sat_tracker.geometry.equinoxes import of_date_to_ecef
 from passive_sat_tracker.geometry.frames import enu_to_ecef
 from passive_sat_tracker.model import NS, Station
 from passive_sat_tracker.sensors.mounts.base import (
@@ -116,7 +117,9 @@ class Indi(Mount):
         quiet_s = 0.1 + 2 * (polling.getfloatvalue("PERIOD_MS") / 1000 if polling else 1.0)
         pushed = self._client.pushed_ns
         left_s = quiet_s - (time.time_ns() - pushed.get(self._name, self._given_ns)) / NS
-        if not self._wait(lambda: pushed.get(self._name, 0) > self._given_ns, max(left_s, 0.05)):
+        news = self._wait(lambda: pushed.get(self._name, 0) > self._given_ns, max(left_s, 0.05))
+        # The answer goes to every client of the server, so we ask seldom.
+        if not news and time.time_ns() - self._client.answered_ns[self._name] > 1.2 * NS:
             self._ask()
         if pushed.get(self._name, 0) > self._given_ns:
             after_ns = self._given_ns = pushed[self._name]
@@ -131,7 +134,8 @@ class Indi(Mount):
         if (site := self._station or self._site()) is None:
             raise MountError("the mount does not know its site; pass --stations")
         time_ns = (before_ns + after_ns) // 2
-        direction = of_date_to_ecef(time_ns, math.radians(15 * hours), math.radians(degrees))
+        ra, dec = to_icrs("TOD", time_ns, math.radians(15 * hours), math.radians(degrees))
+        direction = apparent_direction(time_ns, ra, dec, None)  # aberration is in them already
         angles = azimuth_elevation(direction @ enu_to_ecef(site.latitude_rad, site.longitude_rad))
         parked = bool(park) and park.get("PARK") == "On"
         azimuth, elevation = map(float, angles)

@@ -1,0 +1,102 @@
+"""The `convert` command."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from passive_sat_tracker.cli.common import Commands, add_command, add_input_options, read_given, say
+from passive_sat_tracker.errors import InputError
+from passive_sat_tracker.formats.catalogs import OMM_FORMS, read_element_sets, write_element_sets
+from passive_sat_tracker.formats.inputs import kind_of
+from passive_sat_tracker.formats.iod import iod_text, site_codes
+from passive_sat_tracker.formats.observations import write_observations
+from passive_sat_tracker.formats.output import check_outputs, whole_file
+from passive_sat_tracker.formats.setup import read_stations
+from passive_sat_tracker.formats.sites import sites_text
+from passive_sat_tracker.formats.stations import write_corrected
+from passive_sat_tracker.formats.tdm import tdm_text
+
+# For each suffix, its form.
+_OBSERVATIONS = {"csv": "csv", "tdm": "kvn", "kvn": "kvn", "xml": "xml", "iod": "iod", "dat": "iod"}
+_ELEMENTS = {"tle": "tle", "3le": "tle", "txt": "tle", "omm": "kvn"} | {f: f for f in OMM_FORMS}
+
+
+def add_commands(commands: Commands) -> None:
+    summary = "write observations or element sets in another format"
+    parser = add_command(commands, "convert", summary, _run)
+    add = parser.add_argument
+    add("inputs", type=Path, nargs="+", metavar="INPUT")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help="observations: .csv, .tdm, .xml or .iod; element sets: .tle, .xml, .json, .csv or .kvn",
+    )
+    add("--format", choices=sorted(_OBSERVATIONS | _ELEMENTS), help="in place of the suffix")
+    add("--stations", type=Path, metavar="FILE", help="a stations file or a sites file")
+    add("--write-stations", type=Path, metavar="FILE", help="the sites too: .yaml, or .txt for IOD")
+    add_input_options(parser)
+
+
+def _run(options: argparse.Namespace) -> int:
+    inputs = [*options.inputs, *filter(None, [options.stations])]
+    check_outputs([options.output, options.write_stations], inputs)
+    elements = kind_of(options.inputs[0]) == "elements"
+    forms, what = (_ELEMENTS, "element sets") if elements else (_OBSERVATIONS, "observations")
+    form = forms.get(options.format or options.output.suffix[1:].lower())
+    if form is None:
+        raise InputError(f"for {what}, end {options.output} in one of .{', .'.join(forms)}")
+    if elements:
+        sets = [one for path in options.inputs for one in read_element_sets(path)]
+        write_element_sets(options.output, sets, form)
+    count = len(sets) if elements else _observations(options, form)
+    say(f"Wrote {count} {what} to {options.output}." if count else "error: no angles to write")
+    return 0 if count else 1
+
+
+def _observations(options: argparse.Namespace, form: str) -> int:
+    stations = read_stations(options.stations) if options.stations else {}
+    reading = read_given(options, stations, any_station=True)
+    observations = reading.observations
+    if form != "csv":
+        pairs = (
+            (o, o.azimuth_rad + o.elevation_rad if o.ra_rad is None else o.ra_rad)
+            for o in observations
+        )
+        observations = [o for o, angles in pairs if abs(angles) < 20]
+        if lost := len(reading.observations) - len(observations):
+            say(f"warning: {lost} observations have no possible angles, and are left out")
+    if options.write_stations and not reading.stations:
+        raise InputError("--write-stations has no sites to write; add --stations FILE")
+    if not observations:
+        return 0
+    codes = site_codes(sorted({o.station for o in observations} | reading.stations.keys()))
+    if form == "csv":
+        write_observations(options.output, observations)
+    else:
+        text = (
+            iod_text(observations, codes)
+            if form == "iod"
+            else tdm_text(observations, form == "xml")
+        )
+        with whole_file(options.output) as file:
+            file.write(text)
+    losses = {
+        "whether each angle is refracted": any(o.refracted is not None for o in observations),
+        "each angle's noise": form != "iod" and any(o.sigma_rad for o in observations),
+        "labels that are not catalog numbers": form == "iod"
+        and any(o.target and not o.target.isdecimal() for o in observations),
+    }
+    for loss in filter(losses.get, losses) if form != "csv" else ():
+        say(f"warning: this format does not hold {loss}")
+    for name, code in codes.items() if form == "iod" else ():
+        if code != name:
+            say(f"Station {name!r} is site {code}; --write-stations sites.txt lists them so.")
+    if options.write_stations and options.write_stations.suffix.lower() == ".txt":
+        with whole_file(options.write_stations) as file:
+            file.write(sites_text(reading.stations, codes))
+    elif options.write_stations:
+        write_corrected(None, options.write_stations, reading.stations)
+    return len(observations)

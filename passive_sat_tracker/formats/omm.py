@@ -1,0 +1,149 @@
+"""CCSDS Orbit Mean-Elements Messages, as XML, KVN, JSON and CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sgp4.alpha5 import from_alpha5
+
+from passive_sat_tracker.errors import InputError, quoted
+from passive_sat_tracker.formats import ccsds
+from passive_sat_tracker.formats.columns import split
+from passive_sat_tracker.formats.numbers import parse_number
+from passive_sat_tracker.formats.output import as_text, from_text
+from passive_sat_tracker.formats.times import format_time, parse_time
+from passive_sat_tracker.model import ElementSet
+
+_FIXED = {
+    "CENTER_NAME": "EARTH",
+    "REF_FRAME": "TEME",
+    "TIME_SYSTEM": "UTC",
+    "MEAN_ELEMENT_THEORY": "SGP4",
+}
+_MEAN = {
+    "MEAN_MOTION": "mean_motion_rev_day",
+    "ECCENTRICITY": "eccentricity",
+    "INCLINATION": "inclination_deg",
+    "RA_OF_ASC_NODE": "node_deg",
+    "ARG_OF_PERICENTER": "perigee_deg",
+    "MEAN_ANOMALY": "mean_anomaly_deg",
+}
+_COUNTS = {"ELEMENT_SET_NO": "set_number", "REV_AT_EPOCH": "revolution"}
+_DRAG = {
+    "BSTAR": "bstar",
+    "MEAN_MOTION_DOT": "mean_motion_dot",
+    "MEAN_MOTION_DDOT": "mean_motion_ddot",
+}
+
+
+def _records(text: str, path: Path) -> Iterator[tuple[int, Any]]:
+    """Each with its line, or in JSON its place."""
+    if text.lstrip().startswith(("[", "{")):
+        try:
+            content = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            line = getattr(error, "lineno", 1)
+            raise InputError(f"{path}, line {line}: not valid JSON; download it again") from None
+        yield from enumerate(content if isinstance(content, list) else [content], 1)
+    elif text.lstrip().startswith("<") or "CCSDS_OMM_VERS=" in text[:5000].replace(" ", ""):
+        first, record = 0, {}
+        for line, key, value in ccsds.entries(text, path):
+            if key == "CCSDS_OMM_VERS":
+                yield from [(first, record)] * bool(record and first)
+                first, record = line, {}
+            record[key] = ccsds.without_unit(value) if key in (*_MEAN, *_DRAG) else value
+        yield from [(first, record)] * bool(first)
+    else:
+        header: list[str] = []
+        for line, row in enumerate(text.split("\n"), 1):
+            if not header and "MEAN_MOTION" in row.upper():
+                separator = max(",;\t", key=row.count)
+                header = split(row, separator)
+            elif header and any(cells := split(row, separator)) and cells != header:
+                whole = len(cells) == len(header) or not any(cells[len(header) :] or ["short"])
+                yield (
+                    line,
+                    dict(zip(header, map(from_text, cells), strict=False)) if whole else None,
+                )
+
+
+def _parsed(record: Any) -> ElementSet:
+    if not isinstance(record, Mapping):
+        raise ValueError("does not have one value for each name; download it again")
+    texts = {key.upper(): str(value).strip() for key, value in record.items() if value is not None}
+    for key, wanted in {**_FIXED, "EPHEMERIS_TYPE": "0"}.items():
+        if (texts.get(key) or wanted).upper() not in (wanted, "SGP/SGP4", "SDP4", "2", "3"):
+            raise ValueError(f"has the {key} {quoted(texts[key])}; only {wanted} can be used")
+
+    def value(key: str, read: Any = parse_number, default: str = "") -> Any:
+        try:
+            return read(texts.get(key) or default)
+        except (ValueError, IndexError):
+            problem = f"the {key} {quoted(texts[key])}" if texts.get(key) else f"no {key}"
+            raise ValueError(f"has {problem}; correct it") from None
+
+    return ElementSet(
+        value("NORAD_CAT_ID", from_alpha5),
+        texts.get("OBJECT_NAME", ""),
+        texts.get("OBJECT_ID", "").replace("UNKNOWN", ""),
+        value("EPOCH", parse_time),
+        **{field: value(key) for key, field in _MEAN.items()},
+        **{field: value(key, default="0") for key, field in _DRAG.items()},
+        **{field: value(key, int, "0") for key, field in _COUNTS.items()},
+        classification=texts.get("CLASSIFICATION_TYPE") or "U",
+    )
+
+
+def parse_omms(text: str, path: Path) -> Iterator[tuple[int, ElementSet | str]]:
+    """Each entry's line number, and the entry or what is wrong with it."""
+    for line, record in _records(text, path):
+        try:
+            yield line, _parsed(record)
+        except ValueError as error:
+            yield line, str(error)
+
+
+def _parts(elements: ElementSet) -> list[dict[str, Any]]:
+    """The metadata, the mean elements, and the TLE's parameters."""
+
+    def fields(names: Mapping[str, str]) -> dict[str, Any]:
+        return {key: getattr(elements, field) for key, field in names.items()}
+
+    about = {
+        "OBJECT_NAME": elements.name or str(elements.norad_id),
+        "OBJECT_ID": elements.designator or "UNKNOWN",
+    }
+    kinds = {"EPHEMERIS_TYPE": 0, "CLASSIFICATION_TYPE": elements.classification}
+    return [
+        about | _FIXED,
+        {"EPOCH": format_time(elements.epoch_ns)[:-1], **fields(_MEAN)},
+        {**kinds, "NORAD_CAT_ID": elements.norad_id, **fields(_COUNTS), **fields(_DRAG)},
+    ]
+
+
+def omm_text(sets: Sequence[ElementSet], form: str) -> str:
+    """`form` is xml, kvn, json or csv."""
+    header, parts = ccsds.header(), list(map(_parts, sets))
+    if form == "xml":
+        messages = (
+            f'<omm id="CCSDS_OMM_VERS" version="2.0">\n{ccsds.xml("header", header.items())}'
+            f"<body><segment>\n{ccsds.xml('metadata', about.items())}<data>\n"
+            f"{ccsds.xml('meanElements', mean.items())}{ccsds.xml('tleParameters', rest.items())}"
+            "</data></segment></body></omm>\n"
+            for about, mean, rest in parts
+        )
+        return f"{ccsds.XML_HEAD}<ndm>\n{''.join(messages)}</ndm>\n"
+    records = [about | mean | rest for about, mean, rest in parts]
+    if form == "kvn":
+        opening = {"CCSDS_OMM_VERS": "2.0", **header}
+        return "\n".join(ccsds.kvn((opening | record).items()) for record in records)
+    if form == "json":
+        return json.dumps(records, indent=1, ensure_ascii=False) + "\n"
+    rows = ([as_text(v) if isinstance(v, str) else v for v in r.values()] for r in records)
+    csv.writer(table := io.StringIO(), lineterminator="\n").writerows([records[0], *rows])
+    return table.getvalue()

@@ -1,0 +1,113 @@
+"""Many element sets, and how far each can be trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec, SatrecArray
+
+from passive_sat_tracker.geometry.frames import EARTH_GM_M3_S2, julian_date
+from passive_sat_tracker.model import NS, Array, ElementSet, Times
+
+DAY_NS = 86_400 * NS
+_DAYS_FROM_1949 = 7306  # SGP4 counts from the last day of 1949
+_REV_DAY = math.tau / 1440  # in radians a minute
+
+
+def satellite(e: ElementSet) -> Satrec:
+    record = Satrec()
+    record.sgp4init(
+        WGS72,
+        "i",
+        0,
+        e.epoch_ns / DAY_NS + _DAYS_FROM_1949,
+        e.bstar,
+        e.mean_motion_dot * _REV_DAY / 1440,
+        e.mean_motion_ddot * _REV_DAY / 1440**2,
+        e.eccentricity,
+        math.radians(e.perigee_deg),
+        math.radians(e.inclination_deg),
+        math.radians(e.mean_anomaly_deg),
+        e.mean_motion_rev_day * _REV_DAY,
+        math.radians(e.node_deg),
+    )
+    days, rest_ns = divmod(e.epoch_ns, DAY_NS)  # one float holds the epoch only to 0.3 µs
+    record.jdsatepoch, record.jdsatepochF = days + 2_440_587.5, rest_ns / DAY_NS
+    return record
+
+
+def teme_states(records: Sequence[Satrec], time_ns: Times) -> Array:
+    """For each satellite and time, position and velocity in metres; NaN where SGP4 fails."""
+    errors, position, velocity = SatrecArray(list(records)).sgp4(*julian_date(time_ns))
+    states = np.concatenate([position, velocity], axis=2) * 1000
+    states[errors != 0] = math.nan
+    return states
+
+
+def why_lost(elements: ElementSet, record: Satrec, time_ns: int) -> str | None:
+    """Why SGP4 cannot be believed at this time, if it cannot.
+
+    Long after a decay its orbit grows again, with no error code. So the way there is looked at too.
+    """
+    shares = np.linspace(0, 1, 9 if elements.mean_motion_rev_day > 6.4 else 2)[1:]
+    times = elements.epoch_ns + ((time_ns - elements.epoch_ns) * shares).astype(np.int64)
+    errors, position_km, _ = record.sgp4_array(*julian_date(times))
+    if errors.any():
+        code = int(errors[errors.nonzero()[0][0]])
+        return "it has decayed" if code in (1, 6) else f"SGP4 fails: {SGP4_ERRORS[code]}"
+    if not math.hypot(*position_km[-1]) < 1.5 * (1 + record.alta) * record.radiusearthkm:
+        return "it has decayed, and SGP4 puts it far outside its orbit"
+    return None
+
+
+def axis_m(elements: ElementSet) -> float:
+    return (EARTH_GM_M3_S2 / (elements.mean_motion_rev_day * _REV_DAY / 60) ** 2) ** (1 / 3)
+
+
+class Doubt(NamedTuple):
+    radial_m: float
+    along_m: float
+    across_m: float
+
+
+def doubt(elements: ElementSet, time_ns: int) -> Doubt:
+    """Generous standard deviations of an element set's error.
+
+    A low orbit's set is good to a kilometre or so when new, and loses one to three kilometres a day
+    along its track. Its drag is taken to be known to a third.
+    """
+    days, axis = abs(time_ns - elements.epoch_ns) / DAY_NS, axis_m(elements)
+    size, drag = axis / 7e6, abs(elements.mean_motion_dot) / 3
+    return Doubt(
+        (500 + 70 * days) * size + axis * drag * days / elements.mean_motion_rev_day * 4 / 3,
+        (4000 + 2000 * days) * size**0.3 + axis * math.tau * drag * days**2,
+        (800 + 100 * days) * size**0.7,
+    )
+
+
+class Catalog:
+    def __init__(self, sets: Sequence[ElementSet]) -> None:
+        self.sets, self.records = list(sets), [satellite(one) for one in sets]
+        self._numbers = np.array([one.norad_id for one in sets])
+        self._epochs_ns = np.array([one.epoch_ns for one in sets])
+
+    def rows_at(self, time_ns: int) -> list[int]:
+        """Of each object's sets, the one whose epoch is nearest."""
+        order = np.lexsort((np.abs(self._epochs_ns - time_ns), self._numbers))
+        return order[np.diff(self._numbers[order], prepend=-1) != 0].tolist()
+
+    def named(self, label: str, time_ns: int) -> list[ElementSet]:
+        """The objects with this catalog number, name or designator."""
+
+        def plain(text: object) -> str:
+            return "".join(str(text).upper().replace("-", " ").split()).lstrip("0")
+
+        wanted = plain(label)
+        return [
+            one
+            for one in map(self.sets.__getitem__, self.rows_at(time_ns) if wanted else ())
+            if wanted in map(plain, (one.norad_id, one.name, one.designator, one.designator[2:]))
+        ]
