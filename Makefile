@@ -25,11 +25,14 @@ test: $(VENV)/.test-tools
 SEEDS ?= 100
 accuracy: $(VENV)/.test-tools
 	SEEDS=$(SEEDS) $(VENV)/bin/pytest -q -s test/test_orbit_accuracy.py test/test_many_objects.py \
-		test/test_real_data.py
+		test/test_real_data.py test/test_streaks.py test/test_identify.py test/test_export.py
 
+CATALOG ?= ../shared/data/catalog/20191119.tle
 benchmark: install
 	$(VENV)/bin/pip install --quiet "$$(echo $(VENV)/wheel/*.whl)[benchmark]"
 	$(VENV)/bin/python benchmarks/speed.py
+	$(VENV)/bin/python benchmarks/frames.py
+	$(VENV)/bin/python benchmarks/catalog.py $(CATALOG)
 	for scene in fast fifty night; do $(VENV)/bin/python benchmarks/live.py $$scene || exit; done
 
 install: $(VENV)/.installed

@@ -78,7 +78,7 @@ def test_names_stay_as_written(write, name):
         (SITE + "    driver: {type: simulator}\n", "no `simulation` key"),
         (SITE + "fusion: {method: papre}\n", "did you mean 'paper'"),
         (TEXT.replace("98.1427", "98.1428"), "wrong checksum on line 2"),
-        (TEXT.replace("02009A   ", "02009A "), "columns are off"),
+        (TEXT.replace("0001320 ", ""), "columns are off"),
         (TEXT.replace("duration_s: 120", "duration_s: 3e6"), "over the limit"),
         ("stations: [a, b]", "key: value"),
         ("[" * 5000, "YAML"),

@@ -32,7 +32,7 @@ def add_commands(commands: Commands) -> None:
         "--output",
         type=Path,
         required=True,
-        help="observations: .csv, .tdm, .xml or .iod; element sets: .tle, .xml, .json, .csv or .kvn",
+        help="observations: .csv, .tdm, .xml, .iod; element sets: .tle, .xml, .json, .csv, .kvn",
     )
     add("--format", choices=sorted(_OBSERVATIONS | _ELEMENTS), help="in place of the suffix")
     add("--stations", type=Path, metavar="FILE", help="a stations file or a sites file")

@@ -51,7 +51,7 @@ def _records(text: str, path: Path) -> Iterator[tuple[int, Any]]:
             raise InputError(f"{path}, line {line}: not valid JSON; download it again") from None
         yield from enumerate(content if isinstance(content, list) else [content], 1)
     elif text.lstrip().startswith("<") or "CCSDS_OMM_VERS=" in text[:5000].replace(" ", ""):
-        first, record = 0, {}
+        first, record = 0, dict[str, str]()
         for line, key, value in ccsds.entries(text, path):
             if key == "CCSDS_OMM_VERS":
                 yield from [(first, record)] * bool(record and first)

@@ -21,7 +21,7 @@ def is_sites_file(text: str) -> bool:
 
 
 def parse_sites(text: str, path: Path) -> dict[str, Station]:
-    stations = {}
+    stations: dict[str, Station] = {}
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line.lstrip().startswith(("#", "No ")):
             continue

@@ -159,4 +159,5 @@ def tdm_text(observations: Sequence[Observation], as_xml: bool) -> str:
     if not as_xml:
         return ccsds.kvn([("CCSDS_TDM_VERS", "2.0"), *ccsds.header().items()]) + "".join(parts)
     opening = f'{ccsds.XML_HEAD}<tdm id="CCSDS_TDM_VERS" version="2.0">\n'
-    return f"{opening}{ccsds.xml('header', ccsds.header().items())}<body>\n{''.join(parts)}</body></tdm>\n"
+    opening += ccsds.xml("header", ccsds.header().items())
+    return f"{opening}<body>\n{''.join(parts)}</body></tdm>\n"

@@ -22,6 +22,7 @@ from passive_sat_tracker.orbits.kepler import osculating
 
 _STEPS = np.array([1e-7, 2e-7, 2e-7, 1e-7, 1e-7, 2e-7, 1e-6])
 _FAILED = 1e9
+_GOLDEN_RAD = 2.39996
 
 
 class Evidence(Protocol):
@@ -72,16 +73,18 @@ def ecef_path(time_ns: Times) -> Callable[[ElementSet], Array]:
 def fit(
     start: ElementSet, evidence: Sequence[Evidence], prior: ElementSet | None = None
 ) -> ElementSet:
-    """`prior` is a catalog's set at the same epoch, which holds what the evidence does not fix."""
+    """`prior` is a catalog's set, which holds what the evidence does not fix."""
     time_ns = np.concatenate([part.time_ns for part in evidence])
     path, bounds = ecef_path(time_ns), np.cumsum([len(part.time_ns) for part in evidence])[:-1]
     first = _unknowns(start)
-    centre, weights = _unknowns(prior or start), np.zeros(7)
+    centre, weights = _unknowns(moved(prior, start.epoch_ns) if prior else start), np.zeros(7)
     centre[5] = first[5] + math.remainder(centre[5] - first[5], math.tau)
     if prior:
         far_ns = int(time_ns[np.abs(time_ns - prior.epoch_ns).argmax()])
         radial, along, across = np.array(doubt(prior, far_ns)) / axis_m(prior)
-        weights[:6] = 1 / np.array([radial * first[0], radial, radial, across, across, 30 * along])
+        weights[:6] = 1 / np.array(
+            [radial * first[0] / 3, radial, radial, across, across, 30 * along]
+        )
     # Drag shows only over days.
     free = 7 if np.ptp(time_ns) > DAY_NS and start.mean_motion_rev_day > 6.4 else 6
     weights[6] = 1 / max(abs(centre[6]), 3e-4)
@@ -112,14 +115,16 @@ def fit(
 
 
 class Positions:
-    def __init__(self, time_ns: Times, position_m: Array, sigma_m: float = 1000.0) -> None:
-        self.time_ns, self._position_m, self._sigma_m = time_ns, position_m, sigma_m
+    """Evidence that is good to a kilometre."""
+
+    def __init__(self, time_ns: Times, position_m: Array) -> None:
+        self.time_ns, self._position_m = time_ns, position_m
 
     def misses(self, states_ecef: Array) -> Array:
-        return (states_ecef[:, :3] - self._position_m).ravel() / self._sigma_m
+        return (states_ecef[:, :3] - self._position_m).ravel() / 1000
 
 
-def first_guess(like: ElementSet, time_ns: int, state_ecef: Array) -> ElementSet:
+def _first_guess(like: ElementSet, time_ns: int, state_ecef: Array) -> ElementSet:
     """The osculating elements. ValueError if the orbit is not bound."""
     position, velocity = state_ecef[:3], state_ecef[3:] + SPIN @ state_ecef[:3]
     turn = teme_to_ecef(np.array(time_ns))
@@ -140,6 +145,29 @@ def first_guess(like: ElementSet, time_ns: int, state_ecef: Array) -> ElementSet
     )
 
 
+def through(like: ElementSet, time_ns: int, state_ecef: Array, positions: Positions) -> ElementSet:
+    """The set that follows these positions, with its epoch at the time of this state.
+
+    Near the equator, SGP4's terms for the Sun and the Moon fold the inclination over, and a fit can
+    settle on the wrong side. It is then started again from all round.
+    """
+    start, path = _first_guess(like, time_ns, state_ecef), ecef_path(positions.time_ns)
+    folded = start.inclination_deg < 1 and start.mean_motion_rev_day < 6.4
+    fits = []
+    for attempt in range(25 if folded else 1):
+        unknowns = _unknowns(start)
+        if attempt:
+            turn = attempt * _GOLDEN_RAD
+            unknowns[3:5] += (
+                1.5e-4 * math.sqrt(attempt) * np.array([math.sin(turn), math.cos(turn)])
+            )
+        elements = fit(_elements(start, unknowns), [positions])
+        fits.append((float(np.abs(positions.misses(path(elements))).max()), elements))
+        if fits[-1][0] < 0.03:
+            break
+    return min(fits, key=lambda pair: pair[0])[1]
+
+
 def moved(elements: ElementSet, time_ns: int) -> ElementSet:
     """The same orbit at another epoch."""
     period_ns = DAY_NS / elements.mean_motion_rev_day
@@ -147,7 +175,7 @@ def moved(elements: ElementSet, time_ns: int) -> ElementSet:
     states = ecef_path(times)(elements)
     turns = round((time_ns - elements.epoch_ns) / period_ns) if elements.revolution else 0
     like = replace(elements, revolution=max(elements.revolution + turns, 0))
-    return fit(first_guess(like, time_ns, states[4]), [Positions(times, states[:, :3])])
+    return through(like, time_ns, states[4], Positions(times, states[:, :3]))
 
 
 def rounded(e: ElementSet) -> ElementSet:

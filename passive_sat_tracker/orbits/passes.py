@@ -48,12 +48,12 @@ def find_passes(
     progress: Callable[[int], object] | None = None,
 ) -> tuple[list[Pass], list[tuple[ElementSet, str]]]:
     """The passes in time order, and the objects that were left out, each with the reason."""
-    passes, lost, size = [], [], 1 + _NODES_AT_ONCE // len(sky.nodes_s)
+    passes, lost, size = list[Pass](), [], 1 + _NODES_AT_ONCE // len(sky.nodes_s)
     for first in range(0, len(sets), size):
         some = sets[first : first + size]
         records, kept = [satellite(one) for one in some], []
         teme = teme_states(records, sky.node_ns)
-        broken = np.isnan(teme).any(axis=(1, 2))
+        broken = np.isnan(teme.sum(axis=(1, 2)))
         for row, (elements, record) in enumerate(zip(some, records, strict=True)):
             far_ns = max(sky.node_ns[[0, -1]].tolist(), key=lambda t: abs(t - elements.epoch_ns))
             if why := why_lost(elements, record, far_ns) or "it is decaying" * int(broken[row]):
@@ -127,7 +127,7 @@ def _described(paths: Paths, sets: Sequence[ElementSet], rate_hz: float) -> Iter
     names = np.array([site.name for site in sky.sites], object)
     times = sky.start_ns + (np.array([starts_s, ends_s, peak_s]) * NS).astype(np.int64)
     numbers = np.array([peak.height[:, 0], peak.convergences_rad(), fixes_m, orbits_m]).T.tolist()
-    taking_part = whole.seen.any(axis=2).T
+    taking_part = whole.seen.sum(axis=2).T > 0
     for at, (start_ns, end_ns, peak_ns) in enumerate(times.T.tolist()):
         elevation, convergence, fix_m, orbit_m = numbers[at]
         yield Pass(

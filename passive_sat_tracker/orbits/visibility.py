@@ -59,7 +59,7 @@ class Sky:
 
 
 class Paths:
-    """Some objects' paths over a sky's window. Each method takes an object and a time for each row."""
+    """Some objects' paths over a sky's window. The methods take pairs of an object and a time."""
 
     def __init__(self, sky: Sky, teme: Array) -> None:
         self.sky = sky

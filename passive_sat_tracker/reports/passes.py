@@ -31,9 +31,10 @@ def table_lines(passes: Sequence[Pass]) -> Iterator[str]:
         f"{'one fix':>10} {'the pass':>10}  stations"
     )
     for one, (start, end, _) in zip(passes, _times(passes), strict=True):
+        name, number = one_line(one.elements.name), one.elements.norad_id
+        peak, angle = map(math.degrees, (one.peak_elevation_rad, one.convergence_rad))
         yield (
-            f"{start[:21]} {end[11:21]} {one.elements.norad_id:6} {one_line(one.elements.name):24.24} "
-            f"{math.degrees(one.peak_elevation_rad):4.0f}° {math.degrees(one.convergence_rad):5.1f}° "
+            f"{start[:21]} {end[11:21]} {number:6} {name:24.24} {peak:4.0f}° {angle:5.1f}° "
             f"{one.fix_sigma_m:8.0f} m {one.orbit_sigma_m:8.1f} m  {', '.join(one.stations)}"
         )
 
@@ -95,8 +96,8 @@ def draw_passes(path: Path, passes: Sequence[Pass], stations: Sequence[str]) -> 
         for place, one in enumerate(best):
             if name in one.stations:
                 path_on_sky = one.azimuths_rad[number], 90 - np.degrees(one.elevations_rad[number])
-                style = {"color": colormaps["tab20"](place), "markevery": [0]}
-                (lines[place],) = axes.plot(*path_on_sky, "o-", **style)
+                colour = colormaps["tab20"](place)
+                (lines[place],) = axes.plot(*path_on_sky, "o-", color=colour, markevery=[0])
     legend = figure.legend(
         lines.values(), [labels[place] for place in lines], loc="outside right upper"
     )

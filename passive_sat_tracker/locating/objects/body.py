@@ -9,7 +9,7 @@ import numpy as np
 
 from passive_sat_tracker.locating.objects.evidence import AnglePass, TrackPass
 from passive_sat_tracker.model import NS, Array, ElementSet
-from passive_sat_tracker.orbits.fitting import Positions, ecef_path, first_guess, fit, moved
+from passive_sat_tracker.orbits.fitting import Positions, ecef_path, fit, moved, through
 
 Pass = TrackPass | AnglePass
 _MOST_SIGMAS = 4.0
@@ -65,16 +65,21 @@ class Body:
         """Its epoch is in the latest pass."""
         (first, *others), epoch_ns = passes, max(map(_middle_ns, passes))
         if isinstance(first, TrackPass) and not others:
-            best = first.best
-            state = np.append(best.position_ecef_m, best.velocity_ecef_m_s)
-            start = first_guess(self._like, best.time_ns, state)
-            return fit(start, [Positions(first.time_ns, first.position_m)])
+            return self._through(first)
         if self.elements is None:
             raise ValueError("angles alone need an element set to start from")
         start = self.elements
         if abs(start.epoch_ns - epoch_ns) > 3600 * NS:
             start = moved(start, epoch_ns)
-        # A track fixes all six elements. Angles alone lean on the catalog.
-        tracked = any(isinstance(one, TrackPass) for one in passes)
-        prior = moved(self.known, start.epoch_ns) if self.known and not tracked else None
-        return replace(fit(start, passes, prior), set_number=999)
+        return replace(fit(start, passes, self.known), set_number=999)
+
+    def _through(self, one: TrackPass) -> ElementSet:
+        """A short pass says little of the orbit's size and shape, where a catalog can help."""
+        state = np.append(one.best.position_ecef_m, one.best.velocity_ecef_m_s)
+        free = through(self._like, one.best.time_ns, state, Positions(one.time_ns, one.position_m))
+        if not self.known:
+            return free
+        helped = fit(free, [TrackPass(one.track, alone=True)], self.known)
+        room_m = one.residual(states_on(one, free)) + 20
+        room_m += 2 * math.sqrt(one.best.covariance[:3, :3].trace())
+        return helped if one.residual(states_on(one, helped)) < room_m else free

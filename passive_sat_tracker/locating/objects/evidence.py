@@ -24,9 +24,13 @@ def _spread(count: int, most: int) -> Times:
 
 
 class TrackPass:
-    """A track's positions. Over a short pass they share the errors of one position and velocity."""
+    """A track's positions. Over a short pass they share the errors of one position and velocity.
 
-    def __init__(self, track: TrackTable) -> None:
+    SGP4 can follow one pass `alone` almost exactly.
+    """
+
+    def __init__(self, track: TrackTable, alone: bool = False) -> None:
+        model = np.array([MODEL_M, MODEL_M_S]) / (30 if alone else 1)
         self.track, self.number = track, int(track.track[0])
         span_s = np.ptp(track.time_ns) / NS
         wanted = np.linspace(track.time_ns[0], track.time_ns[-1], 7 if span_s < _SHORT_S else 30)
@@ -37,7 +41,7 @@ class TrackPass:
         if span_s < _SHORT_S:
             seconds = (self.time_ns - self.best.time_ns) / NS
             spread = np.kron(np.column_stack([np.ones(len(rows)), seconds]), np.eye(3))
-            shared = self.best.covariance + np.diag(np.repeat([MODEL_M, MODEL_M_S], 3) ** 2)
+            shared = self.best.covariance + np.diag(np.repeat(model, 3) ** 2)
             covariance = spread @ shared @ spread.T + 30.0**2 * np.eye(3 * len(rows))
         else:
             own = track.covariance[rows, :3, :3] + (3 * MODEL_M) ** 2 * np.eye(3)
@@ -67,7 +71,7 @@ class AnglePass:
 
     def offsets(self, states_ecef: Array) -> tuple[Array, Array, Array]:
         """On the sky: the offsets and their rates, each as two rows; and the ranges."""
-        a, e, cosine, rate_a, rate_e, *slopes = project(self._rays, states_ecef.T)
+        a, e, cosine, rate_a, rate_e = project(self._rays, states_ecef.T)[:5]
         angle = np.arctan2(np.hypot(a, e), cosine)
         offsets = np.array([a, e]) * angle / np.maximum(np.hypot(a, e), 1e-12)
         ranges = np.linalg.norm(states_ecef[:, :3] - np.transpose(self._rays[:3]), axis=1)

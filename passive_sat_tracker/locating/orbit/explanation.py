@@ -124,7 +124,9 @@ def explain(
         if new.agitation == old.agitation and not any(t.is_fault for t in (*old.terms, *new.terms)):
             break
         fit = converge(cells.line, weights, new, [*edges, *near])
-        if same_faults(old.terms, new.terms):
+        if fit is None:  # the fault held only for the linearised problem
+            fit, search = converge(cells.line, weights, edges_ns=edges), False
+        if not search or same_faults(old.terms, new.terms):
             break
     found = _settle(fit, noise, used, scales, edges) if fit else None
     if found and search and found.used.sum() > 1.2 * trusted.sum():

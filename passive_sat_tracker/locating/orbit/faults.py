@@ -26,7 +26,7 @@ from passive_sat_tracker.locating.orbit.hypothesis import (
 )
 from passive_sat_tracker.locating.orbit.least_squares import Fit
 from passive_sat_tracker.locating.orbit.noise import Noise, Scales
-from passive_sat_tracker.locating.orbit.samples import Mask, Rows
+from passive_sat_tracker.locating.orbit.samples import Mask
 from passive_sat_tracker.model import Array
 
 MAX_FAULTS = 10
@@ -89,7 +89,7 @@ def _penalty(start_ns: int) -> float:
     return _CONSTANT_GAIN if start_ns == ALWAYS else _ONSET_GAIN
 
 
-def _after(values: Array | Rows) -> Array:
+def _after(values: Array) -> Array:
     """For each span, the sum over it and all later ones."""
     return np.cumsum(values[::-1], axis=0)[::-1]
 
@@ -98,7 +98,7 @@ def _candidates(fit: Fit, chance: float, references: Collection[str]) -> list[tu
     """For each kind and station, the best term to add, and its gain beyond chance."""
     cells, names = fit.cells, fit.cells.line.arc.names
     normal, left, cross = _after(cells.normal), _after(fit.left), _after(cells.normal @ fit.design)
-    counts = _after(cells.counts)
+    counts = _after(cells.counts.astype(float))
     penalties = np.array([_penalty(start_ns) for start_ns in cells.starts_ns.tolist()]) * chance
 
     def best(kind: Kind, own: Array, cross: Array, left: Array, later: Array) -> list[tuple]:  # type: ignore[type-arg]

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, uniform_filter1d
 
 from passive_sat_tracker.model import Array
@@ -40,7 +41,7 @@ class _Line:
     def at(self, along: Array) -> Array:
         return self.origin + along[:, None] * self.unit
 
-    def near(self, points: Array, reach: float) -> Array:
+    def near(self, points: Array, reach: float) -> NDArray[np.bool_]:
         along, aside = (points - self.origin) @ self.unit, (points - self.origin) @ self.normal
         return (np.abs(aside) < reach) & (self.first - reach < along) & (along < self.last + reach)
 
