@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sky import positions_of
-from support import CONFIG, PASS, START, errors_m, nees, network, observe, rms, run, truth
+from support import CONFIG, PASS, START, errors_m, nees, network, observe, rms, run, station, truth
 
 from passive_sat_tracker import Tracker, locate, read_stations
 from passive_sat_tracker.geometry.frames import geodetic_to_ecef
@@ -138,6 +138,19 @@ def test_right_ascension_and_declination_mix_with_azimuth_and_elevation(causal):
     samplings = {"s1": Sampling(equatorial=True), "s2": Sampling(phase_s=0.2)}
     states, _ = run(observe(TWO, samplings), TWO, "orbit", causal)
     assert rms(errors_m(states)) < (25 if causal else 8)
+
+
+@pytest.mark.parametrize(("latitudes", "rate_hz"), [((3, -3), 0.5), ((30, 36), 10)])
+def test_a_short_look_at_a_geostationary_satellite_is_an_orbit_and_no_fault(latitudes, rate_hz):
+    def path(time_ns):
+        return np.tile(geodetic_to_ecef(0.0, 0.0, 35_786e3), (len(time_ns), 1)), np.zeros(3)
+
+    stations = {str(lat): station(str(lat), lat, 0, sigma_rad=5 * ARCSEC) for lat in latitudes}
+    samplings = dict.fromkeys(stations, Sampling(rate_hz))
+    for seed in range(5):
+        result = locate(observe(stations, samplings, path, seed=seed), stations)
+        assert (set(result.states.track), codes(result)) == ({1}, set())
+        assert errors_m(result.states, positions_of(path)).max() < 50_000
 
 
 def test_offsets_that_the_geometry_cannot_separate_are_not_applied():

@@ -95,6 +95,25 @@ def project(ray: Ray, state: Any, clock_s: Any = 0.0) -> tuple[Any, ...]:
     return a, e, ux * x + uy * y + uz * z, *rates, ax, ay, az, ex, ey, ez
 
 
+def project_on_axes(ray: Ray, state: Any, clock_s: Any = 0.0) -> tuple[Any, ...]:
+    """As `project`, but the offsets follow the lines of equal elevation and azimuth.
+
+    Pointing biases need this. A ray's a and e turn with its own noise, so that on flat axes a large
+    bias, offset by a moved target, would seem to explain some of the noise.
+    """
+    a, e, cosine, rate_a, rate_e, ax, ay, az, ex, ey, ez = project(ray, state, clock_s)
+    level = ray.cos_elevation
+    # The tangent of the elevation, fading out where the zenith is as near as the offset.
+    tangent = level * abs(1 - level * level) ** 0.5 / (level * level + 4 * (a * a + e * e) + 1e-6)
+    stretch, turn = 1 + e * tangent, a * tangent
+    return (
+        *(a * stretch, e - a * turn / 2, cosine),
+        *(rate_a * stretch + rate_e * turn, rate_e - rate_a * turn),
+        *(ax * stretch + ex * turn, ay * stretch + ey * turn, az * stretch + ez * turn),
+        *(ex - ax * turn, ey - ay * turn, ez - az * turn),
+    )
+
+
 class Site:
     """A station with what follows from its coordinates."""
 

@@ -71,7 +71,9 @@ class CameraNode(DriverNode):
         self._pointings: deque[tuple[int, Array]] = deque(maxlen=20_000)
         self._info: CameraInfo | None = None
         self._aimed = bool(camera.mount) or camera.azimuth_deg is not None
-        self._wanted: dict[str, Any] = {camera.topic: (Image, self._on_image)} if camera.topic else {}
+        self._wanted: dict[str, Any] = (
+            {camera.topic: (Image, self._on_image)} if camera.topic else {}
+        )
         if self._aimed:
             beside = re.sub(r"[^/]*$", "camera_info", camera.topic, count=1)
             self._wanted[camera.camera_info or beside] = CameraInfo, self._on_info
@@ -195,7 +197,9 @@ class CameraNode(DriverNode):
         if camera.mount:
             forward = pointing_at(list(self._pointings), time_ns)
         else:
-            forward = direction_enu(*np.radians([camera.azimuth_deg or 0, camera.elevation_deg or 0]))
+            forward = direction_enu(
+                *np.radians([camera.azimuth_deg or 0, camera.elevation_deg or 0])
+            )
         if forward is None:
             raise ValueError("the mount gave no pointing for that instant; see its diagnostics")
         up = direction_enu(0.0, latitude) if camera.up == "pole" else np.array([0.0, 0.0, 1.0])

@@ -179,16 +179,19 @@ def moved(elements: ElementSet, time_ns: int) -> ElementSet:
 
 
 def rounded(e: ElementSet) -> ElementSet:
-    """To a TLE's digits. The anomaly takes up the rounding of the node and the perigee."""
+    """To a TLE's digits. The epoch moves a little, to make up for the rounding of the angles."""
     node, perigee = round(e.node_deg, 4), round(e.perigee_deg, 4)
     lost = e.perigee_deg - perigee + (e.node_deg - node) * math.cos(math.radians(e.inclination_deg))
+    exact = e.mean_anomaly_deg + lost * (e.eccentricity < 0.1)
+    later_ns = (round(exact, 4) - exact) / 360 / e.mean_motion_rev_day * DAY_NS
     return replace(
         e,
+        epoch_ns=e.epoch_ns + round(later_ns / EPOCH_STEP_NS) * EPOCH_STEP_NS,
         mean_motion_rev_day=round(e.mean_motion_rev_day, 8),
         eccentricity=round(e.eccentricity, 7),
         inclination_deg=round(e.inclination_deg, 4),
         node_deg=node % 360,
         perigee_deg=perigee % 360,
-        mean_anomaly_deg=round((e.mean_anomaly_deg + lost) % 360, 4),
+        mean_anomaly_deg=round(exact % 360, 4),
         bstar=float(f"{e.bstar:.4e}"),
     )

@@ -48,7 +48,7 @@ def identify(catalog: Catalog, time_ns: int, state_ecef: Array, covariance: Arra
     total = logsumexp([*others, *(score for score, _ in scored)])
     matches = [Match(elements, math.exp(score - total)) for score, elements in scored]
     matches.sort(key=lambda match: -match.confidence)
-    if sum(match.confidence for match in matches) < 0.5:
+    if sum(match.confidence for match in matches) < 0.9:
         return Identity("unknown")
     return Identity("identified" if matches[0].confidence >= SURE else "ambiguous", (*matches[:2],))
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from passive_sat_tracker.geometry.angles import length
-from passive_sat_tracker.geometry.line_of_sight import project
+from passive_sat_tracker.geometry.line_of_sight import project, project_on_axes
 from passive_sat_tracker.locating.orbit.explanation import Explanation
 from passive_sat_tracker.locating.orbit.samples import Sample
 from passive_sat_tracker.model import NS, Array
@@ -162,7 +162,8 @@ class OrbitFilter:
         x, slot = leg.x, self.slots.get(sample.station)
         azimuth, elevation, clock_s = x[slot : slot + 3].tolist() if slot else (0.0, 0.0, 0.0)
         matrix = leg.matrix((sample.time_ns - leg.epoch_ns) / NS - clock_s)
-        a, e, cosine, rate_a, rate_e, *slopes = project(ray, matrix.dot(x[:7]).tolist(), clock_s)
+        view = project_on_axes if slot else project
+        a, e, cosine, rate_a, rate_e, *slopes = view(ray, matrix.dot(x[:7]).tolist(), clock_s)
         h = np.array(slopes).reshape(2, 3).dot(matrix[:3])
         if self.slots:
             h = np.concatenate([h, np.zeros((2, len(x) - 7))], axis=1)

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from passive_sat_tracker.geometry.frames import rotate
-from passive_sat_tracker.geometry.line_of_sight import Ray, project
+from passive_sat_tracker.geometry.line_of_sight import Ray, project_on_axes
 from passive_sat_tracker.locating.orbit.hypothesis import ALWAYS, LOCAL, Hypothesis, Term, columns
 from passive_sat_tracker.locating.orbit.samples import Arc, Rows
 from passive_sat_tracker.model import NS, Array, Times
@@ -65,7 +65,7 @@ class Linearisation:
             states, transitions = self.trajectory.with_transitions(
                 (arc.time_ns[part] - hypothesis.epoch_ns) / NS - clock_s
             )
-            a, e, cosine, rate_a, rate_e, *slopes = project(rays, states.T, clock_s)
+            a, e, cosine, rate_a, rate_e, *slopes = project_on_axes(rays, states.T, clock_s)
             rows[:, :, :6] = np.array(slopes).T.reshape(-1, 2, 3) @ transitions[:, :3]
             rows[:, 0, 6], rows[:, 1, 7] = rays.cos_elevation, 1.0
             rows[:, 0, 8], rows[:, 1, 8] = -rate_a, -rate_e

@@ -16,6 +16,7 @@ from passive_sat_tracker.orbits.kepler import size_and_perigee
 
 LOWEST_M = 90_000.0  # nothing completes an orbit from below this height
 _SIGMAS = 5.0
+_SHARES = np.linspace(-1, 1, 81)
 _POLAR_RADIUS_M = 6_356_752.0
 
 
@@ -26,10 +27,12 @@ def not_in_orbit(state: Array, covariance: Array) -> str | None:
         return f"it is only {height_m / 1000:.0f} km up, at {length(state[3:]) / 1000:.1f} km/s"
     variances, axes = np.linalg.eigh(covariance)
     steps = (axes * np.sqrt(np.maximum(variances, 0))).T * _SIGMAS
-    inverse_axis, perigee = size_and_perigee(np.vstack([state, state + steps, state - steps]))
+    # Where the velocity is vague, a whole step could leap over every orbit.
+    inverse_axis, perigee = size_and_perigee(state + _SHARES[:, None, None] * steps)
 
     def most(values: Array) -> float:
-        return float(values[0] + np.linalg.norm(np.maximum(values[1:] - values[0], 0)))
+        middle = values[len(values) // 2, 0]
+        return float(middle + length(values.max(axis=0) - middle))
 
     if most(perigee) < _POLAR_RADIUS_M:
         return f"its path meets the ground, at {length(state[3:]) / 1000:.1f} km/s"
