@@ -8,7 +8,7 @@ stations:
     sigma_arcsec: 10          # leave it out to have the noise estimated
     refraction: true          # false if your software has already taken refraction out
     # With no driver here, a node of your own publishes AzEl on /north/azel.
-    # To play a table of observations instead:
+    # For a mount or a camera, see docs/stations.md. To play a table of observations instead:
     # driver:
     #   type: file
     #   path: observations.csv    # relative to this file

@@ -1,4 +1,4 @@
-# Three unequal, unsynchronised, imperfect stations, simulated. It shows every optional key.
+# Three unequal, unsynchronised, imperfect stations, simulated. docs/files.md lists every key.
 #   passive-sat-tracker run three_stations.yaml
 #   passive-sat-tracker simulate three_stations.yaml -o obs.csv
 
