@@ -25,9 +25,9 @@ import scenes
 from diagnostic_msgs.msg import DiagnosticArray
 from passive_sat_tracker.msg import AzEl, Track
 
-from passive_sat_tracker.formats.messages import from_stamp
 from passive_sat_tracker.nodes.base import drain, latched
 from passive_sat_tracker.nodes.convert import AzElMaker
+from passive_sat_tracker.nodes.track_bytes import TrackBytes
 
 
 def nodes_of(process):
@@ -48,7 +48,7 @@ def measure(process, observations, due_s):
         n: node.create_publisher(AzEl, f"/{n}/azel", latched(10_000)) for n in scenes.STATIONS
     }
     makers = {name: AzElMaker(station) for name, station in scenes.STATIONS.items()}
-    tracks = node.create_subscription(Track, "/track", lambda _: None, 10_000)
+    tracks = node.create_subscription(Track, "/track", lambda _: None, 10_000, raw=True)
     health = node.create_subscription(DiagnosticArray, "/diagnostics", lambda _: None, 20)
     while not all(output.get_subscription_count() for output in outputs.values()):
         time.sleep(0.1)
@@ -59,13 +59,13 @@ def measure(process, observations, due_s):
         for observation in observations[len(sent) + len(latencies) : bisect(due_s, now - start)]:
             outputs[observation.station].publish(makers[observation.station](observation))
             sent.append((observation.time_ns, now))
-        for track in drain(tracks):
+        for track in map(TrackBytes, drain(tracks)):
             numbers.add(track.id)
-            while sent and sent[0][0] <= from_stamp(track.header.stamp):
+            while sent and sent[0][0] <= track.time_ns:
                 latencies.append(time.monotonic() - sent.popleft()[1])
         if len(marks) < 4 and now - start >= due_s[-1] * (1 + len(marks)) / 4:
             marks.append(usage(nodes_of(process)))
-        time.sleep(0.0005)
+        time.sleep(0.001)
     status = [s for array in drain(health) for s in array.status if s.name == "fusion"][-1]
     rclpy.shutdown()
     outcomes = ("used", "dropped", "waiting")

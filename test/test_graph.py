@@ -19,11 +19,13 @@ from passive_sat_tracker.model import ARCSEC, NS
 try:
     from passive_sat_tracker.msg import AzEl, Track
     from rclpy.qos import qos_profile_sensor_data
+    from rclpy.serialization import serialize_message
     from rosgraph_msgs.msg import Clock
     from tf2_msgs.msg import TFMessage
 
     from passive_sat_tracker.nodes import convert
     from passive_sat_tracker.nodes.base import latched
+    from passive_sat_tracker.nodes.track_bytes import TrackBytes
 except ImportError:
     pass  # the graph fixture skips or fails
 
@@ -190,6 +192,16 @@ def test_messages_carry_every_field_of_a_station_and_an_observation(graph):
     graph.until(lambda: received)
     assert from_azel(received[0]) == sent
     assert from_station_message(received[0].site) == station
+
+
+def test_a_tracks_first_fields_are_read_from_its_bytes(graph):
+    for size in range(10):
+        track = Track(id=7 + size, target="é" * size, method="m" * (size // 3), status=Track.ENDED)
+        track.header.stamp, track.header.frame_id = convert.to_stamp(START + size), "f" * size
+        track.position.x, track.position.y, track.position.z = 1.5, -2.5, float(size)
+        read = TrackBytes(serialize_message(track))
+        assert (read.id, read.time_ns, read.status) == (7 + size, START + size, Track.ENDED)
+        assert (read.position, read.message) == ((1.5, -2.5, size), track)
 
 
 def test_the_installed_demo_runs_outside_the_checkout(graph):

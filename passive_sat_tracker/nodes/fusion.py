@@ -108,7 +108,7 @@ class FusionNode(BaseNode):
             self._take(batch, now_s)
             if not batch or now_s > until_s + _POLL_S:
                 return
-            self.rest(max(now_s + 1.2 * HOLD_S - time.monotonic(), 0.0))
+            self.rest(max(now_s + 2 * HOLD_S - time.monotonic(), 0.0))
             if now_s > until_s:
                 self._publish(self._engine.poll(time.monotonic()))
                 return

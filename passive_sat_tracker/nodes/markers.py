@@ -13,12 +13,12 @@ from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Path
 from visualization_msgs.msg import Marker, MarkerArray
 
-from passive_sat_tracker import msg
 from passive_sat_tracker.formats.messages import from_stamp
 from passive_sat_tracker.graph.names import EARTH, MARKERS_TOPIC, PATH_TOPIC, SCENERY_TOPIC
 from passive_sat_tracker.model import NS, Array
 from passive_sat_tracker.nodes.base import BaseNode, latched
 from passive_sat_tracker.nodes.convert import to_stamp
+from passive_sat_tracker.nodes.track_bytes import TrackBytes
 from passive_sat_tracker.reports import scene
 
 _KINDS = {
@@ -37,11 +37,11 @@ _FORGOTTEN_S = 1800.0  # a fusion node that was killed never ends its tracks
 
 @dataclass(slots=True)
 class _Shown:
-    track: msg.Track
+    track: TrackBytes
     heard_s: float = 0.0
     drawn_s: float = -math.inf
     parts: set[str] = field(default_factory=set)
-    trail: deque[tuple[int, tuple[float, float, float]]] = field(
+    trail: deque[tuple[int, tuple[float, ...]]] = field(
         default_factory=lambda: deque(maxlen=_TRAIL_POINTS)
     )
 
@@ -63,11 +63,10 @@ class Markers:
     def set_stations(self, sites_m: Mapping[str, Array]) -> None:
         self._sites_m, self._scenery_due = sites_m, True
 
-    def update(self, track: msg.Track) -> None:
-        time_ns, at = from_stamp(track.header.stamp), track.position
+    def update(self, track: TrackBytes) -> None:
         shown = self._shown.get(track.id) or self._shown.setdefault(track.id, _Shown(track))
         shown.track, shown.heard_s = track, time.monotonic()
-        trail, point = shown.trail, (at.x, at.y, at.z)
+        trail, time_ns, point = shown.trail, track.time_ns, track.position
         # A fusion node that has started again uses the same numbers.
         if trail and not 0 <= time_ns - trail[-1][0] < 6 * 3600 * NS:
             trail.clear()
@@ -97,7 +96,7 @@ class Markers:
                 self._paths.publish(_path(shown))
 
     def _track_markers(self, shown: _Shown) -> list[Marker]:
-        track = shown.track
+        track = shown.track.message
         at, speed = track.position, track.velocity
         identity = track.identity
         mark = {identity.IDENTIFIED: "", identity.AMBIGUOUS: "?"}.get(identity.status)
@@ -148,7 +147,7 @@ def _deletions(number: int, parts: set[str]) -> list[Marker]:
 
 
 def _path(shown: _Shown) -> Path:
-    path = Path(header=shown.track.header)
+    path = Path(header=shown.track.message.header)
     for time_ns, point in shown.trail:
         pose = PoseStamped()
         pose.header.stamp, pose.header.frame_id = to_stamp(time_ns), EARTH

@@ -16,6 +16,7 @@ from passive_sat_tracker.locating.estimate import Estimate, tabulate
 from passive_sat_tracker.model import NS
 from passive_sat_tracker.nodes.base import BaseNode
 from passive_sat_tracker.nodes.convert import TrackMaker
+from passive_sat_tracker.nodes.track_bytes import TrackBytes
 from passive_sat_tracker.orbits.dynamics import process_noise_m2_s3
 from passive_sat_tracker.orbits.trajectory import Trajectory
 
@@ -32,13 +33,12 @@ class Predictions:
             raise InputError(f"parameter lead is {self._lead_s}; it must be 0 to 3600")
         self._node, self._sites = node, sites
         self._output = node.create_publisher(msg.Track, PREDICTED_TOPIC, 1000)
-        self._tracks: dict[int, tuple[msg.Track, float]] = {}
+        self._tracks: dict[int, tuple[TrackBytes, float]] = {}
         self._done_s: dict[int, float] = {}
         node.every(_TICK_S, self._tick)
 
-    def update(self, track: msg.Track) -> None:
-        if track.method == "orbit":
-            self._tracks[track.id] = track, time.monotonic()
+    def update(self, track: TrackBytes) -> None:
+        self._tracks[track.id] = track, time.monotonic()
 
     def end(self, number: int) -> None:
         self._tracks.pop(number, None)
@@ -49,14 +49,15 @@ class Predictions:
         due = sorted((self._done_s.get(number, 0.0), number) for number in self._tracks)
         for done_s, number in due[:_EACH_TICK]:
             track, heard_s = self._tracks[number]
-            age_s = (self._node.get_clock().now().nanoseconds - from_stamp(track.header.stamp)) / NS
+            age_s = (self._node.get_clock().now().nanoseconds - track.time_ns) / NS
             if not 0 <= age_s < _LONGEST_S:  # the data are not of the present
                 age_s = now_s - heard_s
             if age_s >= _LONGEST_S:
                 self.end(number)
             elif watched and now_s - done_s >= _EVERY_S - _TICK_S / 2:
                 self._done_s[number] = now_s
-                self._output.publish(self._predicted(track, age_s + self._lead_s))
+                if track.message.method == "orbit":
+                    self._output.publish(self._predicted(track.message, age_s + self._lead_s))
 
     def _predicted(self, track: msg.Track, seconds: float) -> msg.Track:
         at, speed, time_ns = track.position, track.velocity, from_stamp(track.header.stamp)

@@ -11,7 +11,6 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
 from transforms3d.quaternions import mat2quat
@@ -21,6 +20,7 @@ from passive_sat_tracker.errors import InputError
 from passive_sat_tracker.formats.messages import from_station_message
 from passive_sat_tracker.geometry.line_of_sight import Site
 from passive_sat_tracker.graph import names
+from passive_sat_tracker.model import NS
 from passive_sat_tracker.nodes.base import (
     BACKLOG,
     DISCOVERY_S,
@@ -34,6 +34,7 @@ from passive_sat_tracker.nodes.base import (
 from passive_sat_tracker.nodes.convert import to_fix, to_odometry
 from passive_sat_tracker.nodes.markers import Markers
 from passive_sat_tracker.nodes.prediction import Predictions
+from passive_sat_tracker.nodes.track_bytes import TrackBytes
 
 _TF_DEPTH = 1000
 
@@ -56,7 +57,7 @@ class PublisherNode(BaseNode):
         self._dropped: Counter[str] = Counter()
         self._frames = TFMessage(transforms=[_frame("", [0.0] * 3)])
         # /tf keeps nothing for latecomers, so the first frames wait for a listener to be found.
-        self._held: deque[msg.Track] | None = deque(maxlen=_TF_DEPTH)
+        self._held: deque[TrackBytes] | None = deque(maxlen=_TF_DEPTH)
         self._born_s = time.monotonic()
         self._release_timer = self.every(0.1, self._release)
         qos = lossless(ReliabilityPolicy.RELIABLE, DurabilityPolicy.TRANSIENT_LOCAL)
@@ -94,15 +95,14 @@ class PublisherNode(BaseNode):
             self._forward(batch)
             if time.monotonic() > until_s:
                 return
-            self.rest(0.002)
+            self.rest(0.001)
             batch = drain(self._input)
 
     def _forward(self, batch: list[bytes]) -> None:
         standard = [pair for pair in self._standard if pair[0].get_subscription_count()]
         for data in batch:
-            track = deserialize_message(data, msg.Track)
-            at = track.position
-            if not math.isfinite(at.x + at.y + at.z):
+            track = TrackBytes(data)
+            if not math.isfinite(sum(track.position)):
                 self._dropped["dropped_bad_position"] += 1
                 continue
             self._tracks.publish(data)
@@ -115,16 +115,17 @@ class PublisherNode(BaseNode):
             else:
                 self._held.append(track)
             for output, convert in standard:
-                output.publish(convert(track))
+                output.publish(convert(track.message))
             self._markers.update(track)
             self._predictions.update(track)
             self._published += 1
 
-    def _broadcast(self, track: msg.Track) -> None:
-        frame, at = self._frames.transforms[0], track.position
-        frame.header.stamp, frame.child_frame_id = track.header.stamp, names.track_frame(track.id)
-        shift = frame.transform.translation
-        shift.x, shift.y, shift.z = at.x, at.y, at.z
+    def _broadcast(self, track: TrackBytes) -> None:
+        frame = self._frames.transforms[0]
+        frame.child_frame_id = names.track_frame(track.id)
+        stamp, shift = frame.header.stamp, frame.transform.translation
+        stamp.sec, stamp.nanosec = divmod(track.time_ns, NS)
+        shift.x, shift.y, shift.z = track.position
         self._tf.publish(self._frames)
 
     def close(self) -> None:

@@ -138,7 +138,8 @@ class Sequencer:
         while self._heap:
             time_ns, station, _, arrival_s, _ = self._heap[0]
             own, waited_s = self._streams[station], now_s - arrival_s
-            if (now_s - own.heard_s if own.latest_ns == time_ns else waited_s) < HOLD_S:
+            held_s = now_s - own.heard_s if own.latest_ns == time_ns else waited_s
+            if held_s < HOLD_S and any(s.latest_ns <= time_ns for s in self._streams.values()):
                 break
             missing = len(self._streams) < max(len(self._stations), 2)
             if self._released_ns == -math.inf and waited_s < self._max_delay_s and missing:
