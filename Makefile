@@ -19,7 +19,7 @@ test: $(VENV)/.test-tools
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
-	$(VENV)/bin/pytest -n 2
+	$(VENV)/bin/pytest -n 4 --dist worksteal
 
 # The figures of docs/figures.md.
 SEEDS ?= 100
