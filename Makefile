@@ -6,6 +6,7 @@ VENV := .venv
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH
 unexport RMW_IMPLEMENTATION ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+export OPENBLAS_NUM_THREADS := 1
 
 SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find cmake config launch msg passive_sat_tracker -type f -not -name '*.pyc')
@@ -50,7 +51,7 @@ $(VENV)/.installed: $(SOURCES) | $(VENV)/bin/pip
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.installed
-	$(VENV)/bin/pip install --quiet "$$(echo $(VENV)/wheel/*.whl)[test]"
+	$(VENV)/bin/pip install --quiet --no-compile "$$(echo $(VENV)/wheel/*.whl)[test]"
 	touch $@
 
 check-colcon:

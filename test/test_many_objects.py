@@ -97,8 +97,8 @@ def test_eight_objects_give_eight_tracks(data, crossing, causal):
 def test_a_train_of_eight(spacing_km, causal):
     draws = [(train(spacing_km), START, seed) for seed in seeds(1)]
     total, exact = tally(f"train {spacing_km} km apart", draws, causal)
-    assert total["whole"] >= 6 * len(draws)
-    assert spacing_km == 1 or (exact >= 0.9 and not total["ghost"])
+    assert exact >= 0.9
+    assert not total["ghost"]
 
 
 def test_fifty_objects(data):

@@ -82,6 +82,9 @@ class Follower:
             if link and link.last and link.count >= 4 and link.misses < 3
             if time_ns - link.last.time_ns < max(RECENT_NS, 2 * link.period_ns)
         ]
+        lines = self._pools[station].tracklets
+        if len(lines) > 2:  # with no track yet, the straightest of several lines shows it too
+            variances += [line.noise_rad**2 for line in lines if len(line) >= 5]
         return math.sqrt(min(variances, default=math.inf))
 
     def _assign(
@@ -192,7 +195,7 @@ class Follower:
     def _pairings(self, tracklet: Tracklet, among: Sequence[Pool]) -> list[Pairing]:
         """With the tracklets of these stations, the closest first."""
         pairings = []
-        for other in (t for pool in among for t in pool.tracklets if not t.barred):
+        for other in (t for pool in among for t in pool.tracklets if pool.usable(t)):
             if isinstance(pairing := pair(tracklet, other), Pairing):
                 pairings.append(pairing)
             elif not self._crowded:
@@ -207,6 +210,8 @@ class Follower:
             return
         tracklet.next_try = tracklet.count + max(1, tracklet.count // 4)
         own = self._pools[tracklet.station]
+        if not own.usable(tracklet):
+            return
         for pool in [pool for pool in self._pools.values() if pool is not own]:
             pairings = self._pairings(tracklet, [pool])
             if not pairings:
@@ -229,11 +234,6 @@ class Follower:
 
     def _believable(self, start: Start, rivals: list[Pairing], last_chance: bool) -> bool:
         first, second = start.pairing.first, start.pairing.second
-        if any(
-            t.noise_rad > self._pools[t.station].roughest_rad(t.samples[-1])
-            for t in (first, second)
-        ):
-            return False
         if self._crowded or self.tracks:
             # Two different objects look like one that is seen by badly calibrated stations.
             agreed = any(
@@ -258,7 +258,9 @@ class Follower:
 
     def _not_in_orbit(self, pairing: Pairing, why: str) -> None:
         tracklets = (pairing.first, pairing.second)
-        if self._crowded and pairing.miss_rad > 3 * pairing.noise_rad:
+        # Among several objects, a wrong pairing is the likelier cause.
+        brief = min(map(len, tracklets)) < 4 * ENOUGH
+        if self._crowded and (brief or pairing.miss_rad > 3 * pairing.noise_rad):
             return
         if all(tracklet.reason != "not_in_orbit" for tracklet in tracklets):
             self._context.say(not_in_orbit_notice(pairing.times_ns[0], why, 0))

@@ -14,12 +14,13 @@ from passive_sat_tracker.locating.orbit.samples import Sample
 from passive_sat_tracker.model import NS, Array
 
 Vector = tuple[float, float, float]
+Line = tuple[float, float, tuple[Sample, Sample, Sample]]
 
 _FASTEST_RAD_S = math.radians(30)  # a meteor overhead; the lowest satellite does 3°/s
 _FIRST_TOLERANCE_RAD = math.radians(2)
 _SIGMAS = 6.0
 _ROUGHER = 4.0  # than another object at the same station, as a faint one may be
-_MOST_LOOSE = 300
+_MOST_LOOSE = _MOST_COMPARED = 300
 _MOST_POINTS = 2000
 _WILD_NS = 3600 * NS  # a stamp this far ahead of the others is wrong
 _PERIODS = 5  # a line may skip this many of its station's sampling periods
@@ -123,6 +124,10 @@ class Pool:
     def roughest_rad(self, sample: Sample) -> float:
         return _ROUGHER * max(self.proven_rad, _noise_rad(sample))
 
+    def usable(self, tracklet: Tracklet) -> bool:
+        """Whether it may start a track."""
+        return not tracklet.barred and tracklet.noise_rad <= self.roughest_rad(tracklet.samples[-1])
+
     def add(self, samples: list[Sample]) -> list[Tracklet]:
         """Takes samples of one time, and gives the tracklets that grew."""
         time_ns, reach_ns = samples[0].time_ns, self.reach_ns
@@ -165,12 +170,12 @@ class Pool:
         return grown, rest
 
     def _begin(self, samples: list[Sample], reach_ns: float) -> list[Tracklet]:
-        """Starts a tracklet where a sample is in line with two loose ones, straightest first."""
+        """Starts a tracklet where a sample is in line with two loose ones."""
         time_ns, begun = samples[0].time_ns, []
         loose = [s for s in self.loose if 0 < time_ns - s.time_ns <= 2 * reach_ns]
         lines = _lines(loose, samples, reach_ns) if len(loose) > 1 else []
         spent: set[Sample] = set()
-        for _, noise_rad, three in sorted(lines, key=lambda line: line[0]):
+        for _, noise_rad, three in _likeliest_first(lines):
             if spent.isdisjoint(three) and noise_rad < 3 * self.roughest_rad(three[2]):
                 spent.update(three)
                 begun.append(Tracklet(three, noise_rad))
@@ -208,9 +213,30 @@ class Pool:
                     tracklet.samples, tracklet.times = left, [s.time_ns for s in left]
 
 
-def _lines(
-    loose: list[Sample], samples: list[Sample], reach_ns: float
-) -> list[tuple[float, float, tuple[Sample, Sample, Sample]]]:
+def _likeliest_first(lines: list[Line]) -> list[Line]:
+    """The straightest, and before those, the ones whose motion the most others share.
+
+    In a train, a line that steps from each satellite to the next is as straight as a true one. But
+    it runs out of satellites, so fewer lines move as it does.
+    """
+    lines = sorted(lines, key=lambda line: line[0])
+    ends = {three[2]: miss for miss, _, three in reversed(lines)}
+    if len(ends) < 3:
+        return lines
+    straight = 3 * median(ends.values()) + 4 * _noise_rad(lines[0][2][2])
+    best = [line for line in lines[:_MOST_COMPARED] if line[0] <= straight]
+    steps_s = np.array([[last.time_ns - first.time_ns] for _, _, (first, _, last) in best]) / NS
+    rates = (
+        np.array([np.subtract(direction(c), direction(a)) for _, _, (a, _, c) in best]) / steps_s
+    )
+    apart = np.linalg.norm(rates[:, None] - rates, axis=2)
+    alike = apart < 0.04 * np.linalg.norm(rates, axis=1) + straight / 2 / steps_s
+    shared = [len({best[at][2][2] for at in np.flatnonzero(row)}) for row in alike]
+    order = sorted(range(len(best)), key=lambda at: -shared[at])
+    return [best[at] for at in order] + lines[len(best) :]
+
+
+def _lines(loose: list[Sample], samples: list[Sample], reach_ns: float) -> list[Line]:
     """For each new sample, the few pairs of loose ones that point at it best: the miss, the noise
     that this implies, and the three."""
     ago_s = np.array([samples[0].time_ns - sample.time_ns for sample in loose]) / NS
@@ -237,7 +263,7 @@ def _lines(
         bends = _bend_rad(np.sqrt((stride * stride).sum(axis=1)) / span_s, step_s, span_s)
         # Far apart in time, anything is in line; only a slow station is allowed that much bend.
         bends = np.where(step_s > 10, bends, np.minimum(bends, _FIRST_TOLERANCE_RAD))
-        for at in np.argsort(misses)[:3].tolist():
+        for at in np.argsort(misses)[:8].tolist():
             if misses[at] < slack + bends[at]:
                 noise_rad = max(misses[at] - bends[at], 0.0) / math.hypot(1, 1 + k[at], k[at])
                 three = (loose[first[at]], loose[middle[at]], sample)
