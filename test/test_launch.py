@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 from support import CONFIG
+from test_bags import write
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ROS wheels have no `ros2`")
 
@@ -35,3 +36,9 @@ def test_a_set_up_on_one_machine_or_in_parts(graph, apart):
         assert process.interrupt() == 0
         assert "process has finished cleanly" in process.output
         assert "process has died" not in process.output
+
+
+def test_a_bag_is_replayed(graph):
+    process = launch(graph, "replay", bag=write(graph.folder / "bag"), rate=30)
+    graph.until(lambda: not process.running)
+    assert (process.popen.returncode, len(graph.frames)) == (0, 61)
