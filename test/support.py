@@ -61,8 +61,12 @@ def observe(stations, samplings=None, path=None, base=PASS, **changes):
 
 def present_pass(path, drivers, sigmas_arcsec=(5, 5), **more):
     """A set-up of a pass that is happening now, over two stations put beneath it."""
-    start_ns, today = time.time_ns() // NS * NS, datetime.now(timezone.utc)
-    tle = (PASS.tle[0][:68].replace("19323", f"{today:%y%j}"), PASS.tle[1])
+    start_ns = time.time_ns() // NS * NS
+    today = datetime.fromtimestamp(start_ns // NS, timezone.utc)
+    # With its epoch now, it is the same southbound pass at any time of day.
+    epoch = f"{today:%y%j}" + f"{start_ns / NS % 86_400 / 86_400:.8f}"[1:]
+    first, second = (line[:68] for line in PASS.tle)
+    tle = first.replace("19323.16610355", epoch), second.replace("304.1099", " 34.1099")
     beneath = ecef_to_geodetic(ephemeris(tle, np.array([start_ns + 80 * NS]))[0][0])
     latitude, longitude = map(math.degrees, beneath[:2])
     place = {"longitude_deg": longitude, "height_m": 0}

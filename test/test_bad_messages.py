@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from support import START, network, observe, rms, truth
 
+from passive_sat_tracker import Tracker
 from passive_sat_tracker.model import ARCSEC, NS
 
 THREE = network(3, sigma_rad=5 * ARCSEC)
@@ -45,11 +46,21 @@ def test_bad_messages_and_a_flood_are_counted_and_spoil_nothing(graph):
     graph.until(lambda: len(graph.frames) == 81)
     health = graph.health("fusion: s3")
     assert (health["dropped_bad_angles"], health["dropped_duplicate"]) == ("2", "1")
-    assert health["dropped_bad_time"] == "2"
+    # A far-future stamp is known for one only once another station has been heard after it.
+    assert health["dropped_bad_time"] in ("1", "2")
     assert int(health["dropped_flood"]) > 800
     assert {frame.child_frame_id for frame in graph.frames} == {"satellite_1"}
     times, positions = graph.times_and_positions()
     assert rms(np.linalg.norm(positions - truth(times), axis=1)) < 30
+
+
+def test_a_far_future_stamp_is_counted_as_one():
+    tracker, good = Tracker(THREE), observe(THREE, duration_s=10)
+    stream = [*good[:30], replace(good[29], time_ns=START + 10**8 * NS), *good[30:]]
+    for number, observation in enumerate(stream):
+        tracker.add(observation, number * 0.01)
+    tracker.poll(5.0)
+    assert tracker.counts["s3"] == {"used": 21, "bad_time": 1}
 
 
 def test_a_station_that_disagrees_shows_in_diagnostics(graph):

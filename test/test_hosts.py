@@ -21,7 +21,8 @@ from passive_sat_tracker.msg import Track
 
 def show(track):
     stamp, at = track.header.stamp, track.position
-    print("state", stamp.sec * 10**9 + stamp.nanosec, at.x, at.y, at.z, flush=True)
+    time_ns = stamp.sec * 10**9 + stamp.nanosec
+    print("state", time_ns, at.x, at.y, at.z, track.position_sigma, flush=True)
 
 rclpy.init()
 node = rclpy.create_node("listener")
@@ -114,10 +115,11 @@ def test_tracking_outlasts_a_cut_link_and_restarts_and_the_bags_hold_everything(
     assert [process.interrupt() for process in (*stations.values(), centre)] == [0, 0, 0]
 
     times = np.array([int(state[0]) for state in states()])
-    positions = np.array([state[1:] for state in states()], float)
+    positions = np.array([state[1:4] for state in states()], float)
     errors = np.linalg.norm(positions - ephemeris(setup.simulation.tle, times)[0], axis=1)
-    assert errors.max() < 1000
-    assert np.median(errors) < 60
+    sigmas = np.array([state[4] for state in states()], float)
+    assert (errors < 6 * sigmas + 10).all()
+    assert errors[-1] < 100
 
     merged = read_bags([graph.folder / f"{name}_bag" for name in stations]).observations
     simulated = observe(setup.stations, setup.samplings, base=setup.simulation)
