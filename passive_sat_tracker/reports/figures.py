@@ -16,7 +16,7 @@ from passive_sat_tracker.geometry.angles import wrap_difference
 from passive_sat_tracker.geometry.frames import ecef_to_geodetic
 from passive_sat_tracker.model import NS, Array, Observation, Station, Times
 
-_COLOURS = {"triangulate": "0.7", "paper": "tab:blue"}
+_COLOURS = {"triangulate": "0.7", "paper": "tab:blue", "orbit": "tab:orange"}
 
 
 def draw_demo(
