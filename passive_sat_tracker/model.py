@@ -239,6 +239,11 @@ class Residuals(NamedTuple):
     angles_rad: Array
 
 
+def thinned(count: int, most: int) -> Times:
+    """Up to `most` of `count` rows, evenly chosen, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))
+
+
 def object_column(values: Iterable[object]) -> NDArray[np.object_]:
     """A one-dimensional array, even of tuples."""
     return np.fromiter(values, dtype=object)

@@ -12,7 +12,7 @@ import numpy as np
 
 from passive_sat_tracker.formats.output import whole_file
 from passive_sat_tracker.geometry.line_of_sight import Site
-from passive_sat_tracker.model import NS, Observation, Residuals, Station, TrackTable
+from passive_sat_tracker.model import NS, Observation, Residuals, Station, TrackTable, thinned
 from passive_sat_tracker.reports import night_charts as charts
 
 _POINTS = 20_000  # shared among the tracks, in each chart
@@ -59,7 +59,7 @@ def write_report(
     """`meanings` explains the summary's codes."""
     tracks = states.by_track()
     most = int(np.clip(_POINTS / max(len(tracks), 1), 8, 400))
-    tracks = {n: table.take(charts.thinned(len(table), most)) for n, table in tracks.items()}
+    tracks = {n: table.take(thinned(len(table), most)) for n, table in tracks.items()}
     sites = {name: Site(station) for name, station in stations.items()}
     seen: dict[str, list[Observation]] = {name: [] for name in sites}
     for observation in observations:

@@ -9,15 +9,20 @@ import numpy as np
 
 from passive_sat_tracker.geometry.angles import wrap_difference
 from passive_sat_tracker.geometry.line_of_sight import Site
-from passive_sat_tracker.model import ARCSEC, NS, Array, Observation, Residuals, Times, TrackTable
+from passive_sat_tracker.model import (
+    ARCSEC,
+    NS,
+    Array,
+    Observation,
+    Residuals,
+    Times,
+    TrackTable,
+    thinned,
+)
 from passive_sat_tracker.reports.svg import Chart, colour, number_ticks, square_chart, time_ticks
 
 Span = tuple[float, float]
 Tracks = Mapping[int, TrackTable]
-
-
-def thinned(count: int, most: int) -> Times:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))
 
 
 def span_of(time_ns: Times) -> Span:

@@ -20,7 +20,6 @@ from passive_sat_tracker.orbits.kepler import period_s
 from passive_sat_tracker.orbits.trajectory import Trajectory
 
 UNIT_M = 1e6
-TRACK_PARTS = ("satellites", "labels", "trails", "predictions", "lines_of_sight", "uncertainty")
 Colour = tuple[float, float, float, float]
 
 _POLAR_RADIUS_M = 6_356_752.3

@@ -10,17 +10,13 @@ from scipy.linalg import block_diag
 
 from passive_sat_tracker.geometry.line_of_sight import Ray, Site, project
 from passive_sat_tracker.locating.estimate import best_row
-from passive_sat_tracker.model import ARCSEC, NS, Array, Observation, Times, TrackTable
+from passive_sat_tracker.model import ARCSEC, NS, Array, Observation, TrackTable, thinned
 
 # How far SGP4 is from a real orbit on any one pass.
 MODEL_M, MODEL_M_S = 300.0, 0.3
 _SHORT_S = 1200.0
 _UNSTATED_RAD = 60 * ARCSEC
 _MOST_ANGLES = 30
-
-
-def _spread(count: int, most: int) -> Times:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))
 
 
 class TrackPass:
@@ -63,7 +59,7 @@ class AnglePass:
         self, observations: Sequence[Observation], site: Site, most: int = _MOST_ANGLES
     ) -> None:
         self.stations, self.count = [site.name], len(observations)
-        some = [observations[row] for row in _spread(len(observations), most)]
+        some = [observations[row] for row in thinned(len(observations), most)]
         self.time_ns = np.array([o.time_ns - site.clock_offset_ns for o in some])
         self._rays = Ray(*np.transpose([site.ray(observation) for observation in some]))
         stated = self._rays.random_e + self._rays.rounding_e

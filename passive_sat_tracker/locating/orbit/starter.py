@@ -7,7 +7,7 @@ with the baseline, and their crossing moves as gravity allows.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +21,7 @@ from passive_sat_tracker.locating.orbit.hypothesis import ALWAYS, Hypothesis
 from passive_sat_tracker.locating.orbit.samples import UNSTATED, Arc, Sample
 from passive_sat_tracker.locating.orbit.tracklets import Tracklet, direction
 from passive_sat_tracker.locating.orbit.verdict import LOWEST_M, judge
-from passive_sat_tracker.model import NS, Array
+from passive_sat_tracker.model import NS, Array, thinned
 
 ENOUGH = 8  # samples from each station before its noise or calibration is questioned
 _CORE_NS, _CORE_SAMPLES = 60 * NS, 60
@@ -90,13 +90,6 @@ def pair(first: Tracklet, second: Tracklet) -> Pairing | str:
     return Pairing(first, second, (start_ns, end_ns), (points[1], points[0]), math.sqrt(squares))
 
 
-def thinned(samples: Sequence[Sample], most: int) -> list[Sample]:
-    """Evenly chosen, with the first and the last."""
-    if len(samples) <= most:
-        return list(samples)
-    return [samples[row] for row in np.linspace(0, len(samples) - 1, most).astype(int).tolist()]
-
-
 def in_order(samples: Iterable[Sample]) -> list[Sample]:
     return sorted(samples, key=lambda sample: (sample.time_ns, sample.station))
 
@@ -126,7 +119,7 @@ def try_start(pairing: Pairing, calibration: Calibration, last_chance: bool) -> 
     for tracklet in (pairing.first, pairing.second):
         margin_ns = max(_CORE_NS, ENOUGH * (tracklet.times[-1] - tracklet.times[-2]))
         near = [s for s in tracklet.samples if start_ns - margin_ns <= s.time_ns]
-        sides.append(thinned(near, _CORE_SAMPLES))
+        sides.append([near[row] for row in thinned(len(near), _CORE_SAMPLES)])
     fewest, samples = min(map(len, sides)), in_order(sides[0] + sides[1])
     enough = fewest >= ENOUGH or (last_chance and len(samples) >= ENOUGH)
     if not enough and any(sample.kind == UNSTATED for sample in samples):
